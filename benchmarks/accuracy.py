@@ -14,8 +14,8 @@ import semcvx as sc
 from benchmarks import accuracy_simulations as simulate
 from benchmarks.accuracy_simulations import Simulated
 from benchmarks.pages import DOCS, publish, table
-from semcvx._parallel import one_thread
-from semcvx._types import Array
+from semcvx._base.types import Array
+from semcvx._runtime.parallel import one_thread
 
 Family = Callable[[int], Simulated]
 

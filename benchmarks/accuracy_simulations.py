@@ -5,7 +5,7 @@ Each function returns (Y, X, truth), with truth[i, j] True for i → j.
 
 import numpy as np
 
-from semcvx._types import Array
+from semcvx._base.types import Array
 
 Simulated = tuple[Array, Array | None, Array]
 

@@ -9,11 +9,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from semcvx.solvers import compiled, nnls, systems
-from semcvx.solvers.blocks import Blocks
-from semcvx.solvers.pairs import Pairs
-from semcvx.solvers.sketch import Sketch
-from semcvx.solvers.systems import Cholesky, Woodbury
+from semcvx.solvers.newton import compiled, nnls, systems
+from semcvx.solvers.newton.blocks import Blocks
+from semcvx.solvers.newton.pairs import Pairs
+from semcvx.solvers.newton.sketch import Sketch
+from semcvx.solvers.newton.systems import Cholesky, Woodbury
 
 
 def _syrk(_: float, A: Any, trans: int = 0, **__: Any) -> float:

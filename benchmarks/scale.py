@@ -22,7 +22,7 @@ from joblib.externals.loky import get_reusable_executor
 
 import semcvx as sc
 from benchmarks.pages import DOCS, publish, table
-from semcvx._parallel import one_thread
+from semcvx._runtime.parallel import one_thread
 
 PARTS = ("samples", "nodes", "cores", "truth")
 SHARE = 0.2  # Of lam_max.

@@ -4,8 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from semcvx import datasets, io, metrics, solvers
-from semcvx._checkpoint import checkpoint
-from semcvx._errors import ConvergenceWarning, DataWarning, InputError, SolverError, TooLargeError
+from semcvx._base.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    SolverError,
+    TooLargeError,
+)
+from semcvx._runtime.checkpoint import checkpoint
 from semcvx.kernels import Gaussian, Kernel, Laplacian, Linear, Polynomial
 from semcvx.model import SEM, Arrays, Fit, Problem, variants
 from semcvx.selection import Selection, infer, rank_edges

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx._errors import InputError
-from semcvx._types import Array, positive
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array, positive
 from semcvx.model import Fit
 
 __all__ = ["precision_recall", "roc", "score"]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semcvx import metrics
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 
 NODES = list("abcd")
 EDGES = [("a", "b"), ("b", "c"), ("c", "d")]

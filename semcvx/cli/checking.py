@@ -8,11 +8,11 @@ import click
 import numpy as np
 
 from semcvx import datasets, selection, validation
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.cli import models, options
 from semcvx.cli.console import FAILED, emit, say
 from semcvx.cli.options import Command, flag
-from semcvx.io.data import Data
+from semcvx.io.reading.data import Data
 from semcvx.model import SEM
 from semcvx.model import variants as catalogue
 

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import click
 
-from semcvx import _progress
-from semcvx._errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from semcvx._base import progress
+from semcvx._base.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 # The library's messages name keywords, and the user of a command needs the flags.
@@ -36,7 +36,7 @@ class Program(click.Group):
 
     def invoke(self, context: click.Context) -> Any:
         try:
-            with _insistent_interrupts(), _plain_warnings(context), _progress.shown():
+            with _insistent_interrupts(), _plain_warnings(context), progress.shown():
                 return super().invoke(context)
         except InputError as error:
             _stop(f"Error: {error}", BAD_INPUT)

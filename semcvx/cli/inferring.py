@@ -12,13 +12,13 @@ import pandas as pd
 
 import semcvx as sc
 from semcvx import selection
-from semcvx._errors import InputError
-from semcvx._types import positive
+from semcvx._base.errors import InputError
+from semcvx._base.types import positive
 from semcvx.cli import models, options, results
 from semcvx.cli.console import FAILED, say, warned
 from semcvx.cli.options import Command, flag
-from semcvx.io.data import Data
-from semcvx.io.messages import counted
+from semcvx.io.reading.data import Data
+from semcvx.io.reading.messages import counted
 from semcvx.model import Fit
 
 TIMES = 50  # A model that forgets gives networks at this many times at most.
@@ -138,7 +138,7 @@ def _shared(scheduler: str | None, checkpoint: str | None) -> Iterator[None]:
         if checkpoint is not None:
             stack.enter_context(sc.checkpoint(checkpoint))
         if scheduler is not None:
-            from semcvx._cluster import connect
+            from semcvx._runtime.cluster import connect
 
             stack.enter_context(connect(scheduler))
         yield

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.kernels import Gaussian, Kernel, Laplacian, Linear, Polynomial
 from semcvx.model import SEM, Problem, variants
 from semcvx.terms.layout import unknown

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from semcvx import io
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.cli import models
 from semcvx.cli.console import say
-from semcvx.io.cleaning import MISSING, TRANSFORMS
-from semcvx.io.data import Data
-from semcvx.io.streams import label
+from semcvx.io.reading.cleaning import MISSING, TRANSFORMS
+from semcvx.io.reading.data import Data
+from semcvx.io.reading.streams import label
 from semcvx.model import SEM
 
 Decorator = Callable[[Any], Any]

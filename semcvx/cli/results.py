@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from semcvx import io, metrics
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.cli.console import emit, say
-from semcvx.io import archive, writers
+from semcvx.io import writing
 from semcvx.io.atomic import check_writable
-from semcvx.io.data import Data
+from semcvx.io.reading.data import Data
+from semcvx.io.saving import archive
 from semcvx.model import Fit
 
 ROWS = 100_000  # Printed at a time, so that `head` ends a long ranking soon.
@@ -39,7 +40,7 @@ def check(
         check_writable(path)
     for path in out:
         if not _is_archive(path):
-            writers.writer_for(path)
+            writing.writer_for(path)
             if not whole and Path(path).suffix.lower() == ".sif":
                 raise InputError(f"{path}: SIF has no scores. Write a ranking as .csv or .dream.")
         elif not whole:
@@ -52,10 +53,10 @@ def write(edges: pd.DataFrame, data: Data, out: Sequence[str], fit: Fit | None =
         if fit is not None and _is_archive(path):
             io.save(fit, path)
         else:
-            writers.write_table(edges, list(data.Y.columns), path)
+            writing.write_table(edges, list(data.Y.columns), path)
         say(f"Wrote {path}.")
     for start in range(0, 0 if out else max(len(edges), 1), ROWS):
-        emit(writers.delimited(edges[start : start + ROWS], header=not start))
+        emit(writing.delimited(edges[start : start + ROWS], header=not start))
 
 
 def score(edges: pd.DataFrame, truth: pd.DataFrame | None, data: Data, *, ranking: bool) -> None:

@@ -1,9 +1,9 @@
 """Seeded simulators and public data, each with its true network."""
 
-from semcvx.datasets._dataset import Dataset
-from semcvx.datasets._forward import forward
-from semcvx.datasets._kronecker import kronecker
-from semcvx.datasets._sachs import fetch_sachs
-from semcvx.datasets._variants import for_variant
+from semcvx.datasets.dataset import Dataset
+from semcvx.datasets.equations import forward
+from semcvx.datasets.paper import kronecker
+from semcvx.datasets.sachs import fetch_sachs
+from semcvx.datasets.variants import for_variant
 
 __all__ = ["Dataset", "fetch_sachs", "for_variant", "forward", "kronecker"]

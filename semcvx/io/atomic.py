@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array, positive
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array, positive
 
 
 class Kernel(ABC):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from semcvx._errors import InputError
-from semcvx._memory import require
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
+from semcvx._base.memory import require
+from semcvx._base.types import Array
 from semcvx.kernels.base import FunctionKernel, Kernel
 
 # Pivoting stops when what is left of the diagonal is this share of its largest. What is left puts
@@ -97,7 +98,7 @@ def _expand(weight: float, kernel: Kernel, u: Array, name: str) -> tuple[Expansi
     features = kernel._features(u)
     if features is not None:
         return Expansion(weight, kernel), np.sqrt(weight) * features, 0.0
-    foreign = isinstance(kernel, FunctionKernel) or not type(kernel).__module__.startswith("semcvx")
+    foreign = isinstance(kernel, FunctionKernel) or not is_builtin(kernel)
     if foreign:
         _check(kernel, u, name)
     F, pivots, left = _pivoted_cholesky(kernel, u, name)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._types import Array, positive, whole
+from semcvx._base.types import Array, positive, whole
 from semcvx.kernels.base import Kernel
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array, issparse
 
-from semcvx._errors import InputError
-from semcvx._memory import require
-from semcvx._types import Array
-from semcvx.solvers.reduction import reduce
-from semcvx.solvers.route import assess
-from semcvx.solvers.solution import Solution
+from semcvx._base.errors import InputError
+from semcvx._base.memory import require
+from semcvx._base.types import Array
+from semcvx.solvers.newton.reduction import reduce
+from semcvx.solvers.path import assess
+from semcvx.statement.solution import Solution
 
 if TYPE_CHECKING:
     from semcvx.model.problem import Problem
@@ -140,8 +140,8 @@ def judge(problem: "Problem", lam: float, W: Any, B: Any, tol: float) -> Solutio
             "W is optimal and B is not. B must be in the units of to_arrays, unlike fit.b."
         )
     history = np.array([[0, solution.objective, excess]])
-    return replace(
-        solution, excess=excess, converged=converged, history=history, remark=" ".join(faults)
+    return solution._replace(
+        excess=excess, converged=converged, history=history, remark=" ".join(faults)
     )
 
 
@@ -156,7 +156,7 @@ def _with_inputs(problem: "Problem", best: Solution, W: Array, b: Array, lam: fl
         else held.complete(solution.W, design.layout.targets)
     )
     excess = best.excess + max(solution.objective - best.objective, 0)
-    return replace(best, W=full, C=np.vstack([b, C]), objective=solution.objective, excess=excess)
+    return best._replace(W=full, C=np.vstack([b, C]), objective=solution.objective, excess=excess)
 
 
 def _by_name(given: Any, nodes: tuple[Hashable, ...], *, rows: bool) -> Any:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array
-from semcvx.model.encoding import Encoding
-from semcvx.model.table import Table
-from semcvx.solvers.instance import Instance
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
+from semcvx.model.data.encoding import Encoding
+from semcvx.model.data.table import Table
+from semcvx.statement.instance import Instance
 from semcvx.terms import FunctionNorm, Known, Sign
 from semcvx.terms.base import Part, Setting, Sum
 from semcvx.terms.constraints import Exclusion

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from semcvx.solvers.route import STALLED
+from semcvx.solvers.path import STALLED
 
 if TYPE_CHECKING:
     from semcvx.model.fit import Fit

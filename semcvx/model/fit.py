@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array
 
-from semcvx._errors import InputError
-from semcvx._memory import require
-from semcvx._types import Array, positive, whole
+from semcvx._base.errors import InputError
+from semcvx._base.memory import require
+from semcvx._base.types import Array, positive, whole
 from semcvx.model import prediction
 from semcvx.model.ending import ending
 from semcvx.model.scores import SCORES, block_scores
-from semcvx.solvers.solution import Solution
+from semcvx.statement.solution import Solution
 from semcvx.terms.layout import unknown
 
 if TYPE_CHECKING:

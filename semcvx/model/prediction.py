@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from semcvx._errors import DataWarning, InputError
-from semcvx._types import Array
-from semcvx.model.table import Table
-from semcvx.solvers.instance import covariates
+from semcvx._base.errors import DataWarning, InputError
+from semcvx._base.types import Array
+from semcvx.model.data.table import Table
+from semcvx.statement.instance import covariates
 
 if TYPE_CHECKING:
     from semcvx.model.fit import Fit

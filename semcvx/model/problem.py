@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semcvx._errors import ConvergenceWarning, InputError
-from semcvx._parallel import one_thread
-from semcvx._progress import track
-from semcvx._types import Array, positive, whole
+from semcvx._base.errors import ConvergenceWarning, InputError
+from semcvx._base.progress import track
+from semcvx._base.types import Array, positive, whole
+from semcvx._runtime.parallel import one_thread
 from semcvx.model import arrays, solving
 from semcvx.model.assembly import assemble
-from semcvx.model.encoding import Encoding
+from semcvx.model.data.encoding import Encoding
+from semcvx.model.data.table import Table
 from semcvx.model.fit import Fit
-from semcvx.model.table import Table
+from semcvx.reference.roots import thin_roots
 from semcvx.solvers.design import Design
-from semcvx.solvers.roots import thin_roots
 from semcvx.terms.layout import unknown
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ class Problem:
         targets : list, optional
             Only these nodes' part of the problem, if the terms do not couple the targets.
         """
-        from semcvx.solvers import formulation
+        from semcvx.reference import formulation
 
         if form not in ("literal", "factored"):
             raise unknown("form", form, ["literal", "factored"])

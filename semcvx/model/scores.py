@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import block_diag, csc_array
 
-from semcvx.model.encoding import Encoding
+from semcvx.model.data.encoding import Encoding
 
 SCORES = ("strength", "effect", "alpha_norm")
 

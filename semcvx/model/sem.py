@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._errors import DataWarning, InputError
-from semcvx._types import positive, whole
+from semcvx._base.errors import DataWarning, InputError
+from semcvx._base.types import positive, whole
 from semcvx.kernels import Kernel, Linear
 from semcvx.kernels.base import as_kernel
+from semcvx.model.data.checks import scrutinise
+from semcvx.model.data.table import Table
 from semcvx.model.formula import formula
 from semcvx.model.problem import Problem
-from semcvx.model.scrutiny import scrutinise
-from semcvx.model.table import Table
 from semcvx.terms import Constraint, GroupLasso, LeastSquares, Loss, Penalty
 from semcvx.terms.layout import unknown
 from semcvx.terms.support import Support

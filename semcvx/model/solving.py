@@ -7,22 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from semcvx import _parallel
-from semcvx._errors import InputError
-from semcvx._progress import track
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.progress import track
+from semcvx._base.types import Array
+from semcvx._runtime import parallel
 from semcvx.model import arrays
 from semcvx.model.fit import Fit
-from semcvx.solvers import footprint, threshold
+from semcvx.reference.roots import carriers
+from semcvx.solvers import footprint
 from semcvx.solvers.choice import METHODS, Method, choose, lack, name_of
-from semcvx.solvers.newton import newton
-from semcvx.solvers.roots import carriers
-from semcvx.solvers.route import assess, chunks, compiled, solve_chunk
-from semcvx.solvers.solution import Solution, join
+from semcvx.solvers.lam_max import by_formula, by_prox
+from semcvx.solvers.newton.method import newton
+from semcvx.solvers.path import assess, chunks, compiled, solve_chunk
+from semcvx.statement.solution import Solution, join
 
 if TYPE_CHECKING:
     from semcvx.model.problem import Problem
-    from semcvx.solvers.conic import Answer
+    from semcvx.reference.conic import Answer
 
 
 def solve_path(
@@ -55,7 +56,7 @@ def solve_path(
         _ = design.blocks.sketch if method.iterate is newton else design.spectral
         threads = n_jobs != 1 and compiled(design, lams, method)
         how: dict[str, Any] = {"n_jobs": n_jobs, "memory": memory, "threads": threads}
-        parts = _parallel.run(solve_chunk, design, jobs, label="Solving", about=problem, **how)
+        parts = parallel.run(solve_chunk, design, jobs, label="Solving", about=problem, **how)
         name, solutions = method.name, list(map(join, zip(*parts, strict=True)))
     elif isinstance(chosen, str):
         name, solutions = chosen, _by_cvxpy(problem, lams, chosen, tol, max_iter, n_jobs)
@@ -68,11 +69,11 @@ def solve_path(
 def lam_max(problem: "Problem") -> float:
     """Return the smallest lam at which all penalised coefficients are zero."""
     design, entangled = problem._design, problem._instance.entangled
-    for needs, method in (("newton", threshold.by_formula), ("admm", threshold.by_prox)):
+    for needs, method in (("newton", by_formula), ("admm", by_prox)):
         if not lack(needs, design, entangled):
             parts = chunks(design)
             return max(method(design.compact, t) for t in track(parts, len(parts), "lam_max"))
-    from semcvx.solvers.conic import Conic
+    from semcvx.reference.conic import Conic
 
     return Conic(problem._instance, problem._roots, "clarabel", 1e-6).lam_max()
 
@@ -91,15 +92,13 @@ def _by_cvxpy(
     max_iter: int | None,
     n_jobs: int,
 ) -> list[Solution]:
-    from semcvx.solvers.conic import Conic
+    from semcvx.reference.conic import Conic
 
     footprint.require_dense(problem._design.compact, len(problem.nodes))
     conic = Conic(problem._instance, problem._roots, solver, tol, max_iter)
     jobs = [(lam, targets) for lam in lams for targets in conic.batches]
     about = problem, solver, tol, max_iter
-    parts = iter(
-        _parallel.run(Conic.part, conic, jobs, n_jobs=n_jobs, label="Solving", about=about)
-    )
+    parts = iter(parallel.run(Conic.part, conic, jobs, n_jobs=n_jobs, label="Solving", about=about))
     answers = (conic.join(lam, list(islice(parts, len(conic.batches)))) for lam in lams)
     return [_judged(problem, lam, a, tol) for lam, a in zip(lams, answers, strict=True)]
 

@@ -4,14 +4,14 @@ Each picture draws on ``ax=``, or else on a new pyplot figure, and returns the a
 matplotlib's settings or needs a screen.
 """
 
-from semcvx.plot._adjacency import adjacency
-from semcvx.plot._curves import convergence, precision_recall, roc
-from semcvx.plot._function import function
-from semcvx.plot._layout import layout
-from semcvx.plot._network import network
-from semcvx.plot._path import path
-from semcvx.plot._report import report
-from semcvx.plot._selection import selection
+from semcvx.plot.criteria import selection
+from semcvx.plot.curves import convergence, precision_recall, roc
+from semcvx.plot.edge_functions import function
+from semcvx.plot.matrices import adjacency
+from semcvx.plot.networks import network
+from semcvx.plot.page import report
+from semcvx.plot.paths import path
+from semcvx.plot.positions import layout
 
 __all__ = [
     "adjacency",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from semcvx.model import Problem
-from semcvx.model.table import moments
+from semcvx.model.data.table import moments
 
 EXTREME = 7.0  # Standard deviations. A normal sample never gets there.
 SERIAL = 0.3  # The correlation of consecutive rows from which it is worth a word.

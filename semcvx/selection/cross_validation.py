@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx import _parallel
-from semcvx._errors import InputError
-from semcvx._types import Array, whole
+from semcvx._base.errors import InputError
+from semcvx._base.identity import stored
+from semcvx._base.types import Array, whole
+from semcvx._runtime import parallel
 from semcvx.model import Fit, Problem
 from semcvx.model.prediction import fitted
 from semcvx.selection import paths
@@ -27,7 +28,7 @@ def cross_validate(
     """Take the lam of least held-out loss, or the largest within a standard error of that."""
     lams = paths.grid(problem)
     jobs = [(train, test, lams, solver) for train, test in folds]
-    runs = _parallel.run(_run_fold, problem, jobs, n_jobs=n_jobs, label="Cross-validating")
+    runs = parallel.run(_run_fold, problem, jobs, n_jobs=n_jobs, label="Cross-validating")
     paths.warn_if_short(sum(int(run[:, 2].sum()) for run in runs))
     length = min(map(len, runs))
     loss, edges, _ = np.array([run[:length] for run in runs]).transpose(2, 0, 1)
@@ -93,6 +94,7 @@ def _splitter(problem: Problem, count: int, grouped: bool, seed: int) -> tuple[A
     return splitters.KFold(count, shuffle=True, random_state=seed), "random folds"
 
 
+@stored("_run_fold")
 def _run_fold(problem: Problem, train: Array, test: Array, lams: Array, solver: Any) -> Array:
     """Return a row for each lam: the held-out loss, the edges, and whether it stopped short."""
     part, rows, best, stalls = problem.subset(train), [], np.inf, 0

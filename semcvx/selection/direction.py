@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcvx._types import Array
+from semcvx._base.types import Array
 from semcvx.model import Problem
 from semcvx.selection.refit import EXACT, Refit, Sizes
 from semcvx.solvers.design import Design

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array
 
-from semcvx import _parallel
-from semcvx._types import Array
+from semcvx._base.identity import stored
+from semcvx._base.types import Array
+from semcvx._runtime import parallel
 from semcvx.model import Problem
 from semcvx.selection import paths
 from semcvx.selection.refit import Refit, Regression, Sizes
 from semcvx.solvers.choice import Method, choose
-from semcvx.solvers.route import chunks, solve_chunk
+from semcvx.solvers.path import chunks, solve_chunk
 
 PATIENCE = 10  # A target's path ends when so many groups have entered since its best support.
 
 
+@stored("Search")
 class Search(NamedTuple):
     """What one target's path found."""
 
@@ -31,7 +33,7 @@ def search(problem: Problem, refit: Refit, solver: Any, n_jobs: int) -> list[Sea
     method = choose(solver, design, problem._instance.entangled)
     jobs = [(targets, lams, method) for targets in chunks(design)]
     shared = (refit, design.compact)
-    parts = _parallel.run(
+    parts = parallel.run(
         _search_chunk, shared, jobs, n_jobs=n_jobs, label="Selecting", about=(problem, refit.price)
     )
     paths.warn_if_short(sum(short for _, short in parts))
@@ -47,6 +49,7 @@ def curve(searches: list[Search], lams: Array) -> pd.DataFrame:
     return pd.DataFrame({"lam": lams, "score": score, "error": np.nan, "edges": edges})
 
 
+@stored("_search_chunk")
 def _search_chunk(
     shared: tuple[Refit, Any], targets: Array, lams: Array, method: Method
 ) -> tuple[list[Search], int]:

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from semcvx._types import Array, positive
+from semcvx._base.types import Array, positive
 from semcvx.model import SEM
 from semcvx.selection.inference import DEFAULT_MODEL, as_model, infer
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._parallel import one_thread
-from semcvx._types import positive, whole
+from semcvx._base.errors import InputError
+from semcvx._base.types import positive, whole
+from semcvx._runtime.parallel import one_thread
 from semcvx.kernels import Gaussian, Linear
 from semcvx.model import SEM, Fit, Problem
 from semcvx.selection import ebic, network, paths

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx._progress import track
+from semcvx._base.progress import track
 from semcvx.model import Fit, Problem
 from semcvx.selection import paths
 from semcvx.selection.direction import STRONG, Judge

@@ -8,8 +8,8 @@ been regressed on their neighbours and inputs, so that other paths between them 
 
 import numpy as np
 
-from semcvx._progress import track
-from semcvx._types import Array
+from semcvx._base.progress import track
+from semcvx._base.types import Array
 from semcvx.model import Problem
 
 PAIRS = 10  # So many pairs for each node are weighed, strongest first.

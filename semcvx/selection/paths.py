@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._errors import ConvergenceWarning
-from semcvx._progress import shown
-from semcvx._types import Array
+from semcvx._base.errors import ConvergenceWarning
+from semcvx._base.progress import shown
+from semcvx._base.types import Array
 from semcvx.model import Fit, Problem
 from semcvx.model.solving import solve_path
 from semcvx.terms import LeastSquares

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx._memory import require
-from semcvx._parallel import one_thread
-from semcvx._progress import track
-from semcvx._types import Array
+from semcvx._base.memory import require
+from semcvx._base.progress import track
+from semcvx._base.types import Array
+from semcvx._runtime.parallel import one_thread
 from semcvx.model import SEM, Problem
-from semcvx.model.scrutiny import scrutinise
+from semcvx.model.data.checks import scrutinise
+from semcvx.model.data.table import Table, moments
 from semcvx.model.solving import solve_path
-from semcvx.model.table import Table, moments
 from semcvx.selection import paths
 from semcvx.selection.inference import DEFAULT_MODEL, as_model
 from semcvx.selection.orientation import log_odds

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from semcvx._types import Array
+from semcvx._base.types import Array
 from semcvx.model import Problem
 from semcvx.selection import paths
 from semcvx.solvers.design import Design

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx import _parallel
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.identity import stored
+from semcvx._base.types import Array
+from semcvx._runtime import parallel
 from semcvx.model import Problem
 from semcvx.selection import paths
 from semcvx.selection.result import Selection
@@ -36,7 +37,7 @@ def stability(
     possible, lams = max(int(paths.candidates(problem).sum()), 1), paths.grid(problem)
     most = int(np.clip(np.sqrt(false_edges * (2 * threshold - 1) * possible), 1, possible))
     jobs = [(rows, lams, most, solver) for rows in _halves(problem, resamples, seed)]
-    runs = _parallel.run(_run_half, problem, jobs, n_jobs=n_jobs, label="Resampling")
+    runs = parallel.run(_run_half, problem, jobs, n_jobs=n_jobs, label="Resampling")
     paths.warn_if_short(sum(short for _, short in runs))
     entries = [entered for entered, _ in runs]
     steps = 1 + max(max(entered.values(), default=0) for entered in entries)
@@ -81,6 +82,7 @@ def _halves(problem: Problem, count: int, seed: int) -> list[Array]:
     return halves
 
 
+@stored("_run_half")
 def _run_half(
     problem: Problem, rows: Array, lams: Array, most: int, solver: Any
 ) -> tuple[dict[Block, int], int]:

@@ -6,7 +6,7 @@ give them options, and a `Composite` is what a generator of your own receives.
 
 from semcvx.solvers.admm import admm
 from semcvx.solvers.apg import accelerated_gradient
-from semcvx.solvers.composite import Composite
 from semcvx.solvers.pg import proximal_gradient
+from semcvx.solvers.proximal.composite import Composite
 
 __all__ = ["Composite", "accelerated_gradient", "admm", "proximal_gradient"]

@@ -5,9 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from semcvx._types import Array
-from semcvx.solvers.composite import Composite
+from semcvx._base.types import Array
 from semcvx.solvers.driver import State
+from semcvx.solvers.proximal.composite import Composite
 
 
 def admm(problem: Composite, w: Array, **memory: Array) -> Iterator[State]:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semcvx._types import Array
-from semcvx.solvers.composite import Composite
+from semcvx._base.types import Array
 from semcvx.solvers.driver import State
+from semcvx.solvers.proximal.composite import Composite
 
 
 def accelerated_gradient(

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semcvx._types import Array
-from semcvx.solvers.smooth import Smooth
-from semcvx.solvers.splitting import Operand, by_target
+from semcvx._base.types import Array
+from semcvx.solvers.proximal.smooth import Smooth
+from semcvx.solvers.proximal.splitting import Operand, by_target
 from semcvx.terms.base import Constraint
 from semcvx.terms.function_norm import FunctionNorm
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.solvers.admm import admm
 from semcvx.solvers.apg import accelerated_gradient
-from semcvx.solvers.composite import Composite
 from semcvx.solvers.design import Design
 from semcvx.solvers.driver import Iterate
-from semcvx.solvers.newton import newton
+from semcvx.solvers.newton.method import newton
+from semcvx.solvers.newton.reduction import reduce
 from semcvx.solvers.pg import proximal_gradient
-from semcvx.solvers.reduction import reduce
-from semcvx.solvers.smooth import Smooth
+from semcvx.solvers.proximal.composite import Composite
+from semcvx.solvers.proximal.smooth import Smooth
 from semcvx.terms.layout import unknown
 
 CONIC = ("clarabel", "ecos", "scs")

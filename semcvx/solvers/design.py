@@ -9,11 +9,11 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.lapack import dtpqrt
 from scipy.sparse import coo_array, csc_array
 
-from semcvx._memory import require
-from semcvx._progress import track
-from semcvx._types import Array
-from semcvx.solvers.blocks import Blocks
-from semcvx.solvers.instance import LEADING, Instance, covariates
+from semcvx._base.memory import require
+from semcvx._base.progress import track
+from semcvx._base.types import Array
+from semcvx.solvers.newton.blocks import Blocks
+from semcvx.statement.instance import LEADING, Instance, covariates
 from semcvx.terms.base import Loss, Part
 from semcvx.terms.layout import Layout
 from semcvx.terms.losses import LeastSquares

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from scipy.sparse import csc_array
 
-from semcvx._errors import SolverError
-from semcvx._types import Array
+from semcvx._base.errors import SolverError
+from semcvx._base.types import Array
 
 
 class Bounds(NamedTuple):

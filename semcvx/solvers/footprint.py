@@ -3,7 +3,7 @@
 The multipliers count the arrays that are alive at the peak. Tests hold them against tracemalloc.
 """
 
-from semcvx._memory import require
+from semcvx._base.memory import require
 from semcvx.solvers.design import Design
 
 

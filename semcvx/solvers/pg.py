@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from semcvx._types import Array
-from semcvx.solvers.composite import Composite
+from semcvx._base.types import Array
+from semcvx.solvers.proximal.composite import Composite
 
 
 def proximal_gradient(problem: Composite, w: Array) -> Iterator[Array]:

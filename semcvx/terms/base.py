@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array, positive
+from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
+from semcvx._base.types import Array, positive
 from semcvx.kernels.base import named
 from semcvx.terms.layout import Layout
 from semcvx.terms.quantities import Coefficients, Variables
@@ -78,7 +79,7 @@ class Term(ABC):
 
     @property
     def _builtin(self) -> bool:
-        return type(self).__module__.startswith("semcvx.terms.")
+        return is_builtin(self)
 
     def _bind(self, setting: Setting) -> Any:
         """Return the term with names resolved and weights worked out for these data."""

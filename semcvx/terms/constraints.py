@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
 from semcvx.terms.base import Constraint, Setting
 from semcvx.terms.edges import Edge, EdgeValues, as_edges, mark
 from semcvx.terms.layout import Layout

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
 from semcvx.terms.base import Part, Penalty, Setting, Sum
 from semcvx.terms.quantities import Coefficients, Variables
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx._errors import InputError
-from semcvx._memory import require
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.memory import require
+from semcvx._base.types import Array
 from semcvx.terms.layout import Layout
 
 Edge = tuple[Hashable, Hashable]

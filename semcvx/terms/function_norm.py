@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array, positive
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array, positive
 from semcvx.terms.base import Penalty, Reduction, Setting
 from semcvx.terms.layout import Layout
 from semcvx.terms.quantities import Coefficients, Variables

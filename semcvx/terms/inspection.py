@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
 from semcvx.terms.base import Constraint, Loss, Term
 from semcvx.terms.layout import Layout
 from semcvx.terms.penalties import basis_error

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

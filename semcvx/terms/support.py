@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semcvx._errors import InputError
-from semcvx._types import Array
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
 from semcvx.terms.constraints import Exclusion, _counted
 from semcvx.terms.layout import Layout
 

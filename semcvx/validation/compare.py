@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.sparse import csc_array
 
 from semcvx import metrics
-from semcvx._errors import ConvergenceWarning, InputError, SolverError
-from semcvx._progress import track
-from semcvx._types import positive
+from semcvx._base.errors import ConvergenceWarning, InputError, SolverError
+from semcvx._base.progress import track
+from semcvx._base.types import positive
 from semcvx.model import Fit, Problem
+from semcvx.reference.roots import carriers
 from semcvx.solvers.choice import CONIC, METHODS, choose, lack, name_of
-from semcvx.solvers.roots import carriers
-from semcvx.solvers.route import assess
+from semcvx.solvers.path import assess
 from semcvx.terms.layout import unknown
 from semcvx.validation.report import Report
 
@@ -129,7 +129,7 @@ def _compare(fit: Fit, best: Fit, truth: Any, tol: float) -> tuple[dict[str, Any
 
 def _evaluate(fit: Fit) -> tuple[float, float]:
     """Return the objective and the violation of a fit's coefficients, by the reference's lights."""
-    from semcvx.solvers.formulation import evaluate
+    from semcvx.reference.formulation import evaluate
 
     problem, (W, C) = fit.problem, fit._coefficients
     instance, roots = problem._instance, problem._roots

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import semcvx as sc
-from semcvx import _progress
+from semcvx._base import progress
 
 posix = pytest.mark.skipif(os.name != "posix", reason="signals and pipes")
 
@@ -77,7 +77,7 @@ semcvx.cli.main(["work"])
 
 
 def test_progress_goes_to_standard_error(run, monkeypatch):
-    monkeypatch.setattr(_progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "DELAY", 0)
     result = run("fit Y.csv --lam 50%")
     assert "%|" in result.stderr
     assert "%|" not in result.stdout

@@ -8,12 +8,12 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from semcvx import datasets
-from semcvx._errors import InputError
-from semcvx.datasets import _sachs
+from semcvx._base.errors import InputError
+from semcvx.datasets import sachs
 
 FILES = {
-    _sachs.TABLE: "raf\tmek\tp38\n" + "".join(f"{k}.5\t2.0\t3.0\n" for k in range(900)),
-    _sachs.GRAPH: "Graph Nodes:\nraf;mek;p38\n\nGraph Edges:\n1. raf --> mek\n2. p38 --> raf\n",
+    sachs.TABLE: "raf\tmek\tp38\n" + "".join(f"{k}.5\t2.0\t3.0\n" for k in range(900)),
+    sachs.GRAPH: "Graph Nodes:\nraf;mek;p38\n\nGraph Edges:\n1. raf --> mek\n2. p38 --> raf\n",
 }
 
 
@@ -23,7 +23,7 @@ def fetch(tmp_path, monkeypatch):
         path = tmp_path / "site" / name
         path.parent.mkdir(parents=True)
         path.write_bytes(text.encode())
-        monkeypatch.setitem(_sachs.SHA256, name, hashlib.sha256(text.encode()).hexdigest())
+        monkeypatch.setitem(sachs.SHA256, name, hashlib.sha256(text.encode()).hexdigest())
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "site")
     with HTTPServer(("127.0.0.1", 0), handler) as server:
@@ -44,21 +44,21 @@ def test_the_table_and_the_graph_are_read(fetch):
 
 def test_the_cache_serves_a_second_call_and_is_mended_when_damaged(fetch, tmp_path):
     first = fetch()
-    (tmp_path / "cache" / _sachs.GRAPH).write_text("damaged")
-    (tmp_path / "site" / _sachs.TABLE).unlink()
+    (tmp_path / "cache" / sachs.GRAPH).write_text("damaged")
+    (tmp_path / "site" / sachs.TABLE).unlink()
     second = fetch()
     assert second.Y.equals(first.Y)
     assert second.truth.equals(first.truth)
 
 
 def test_a_changed_file_is_refused_and_not_kept(fetch, tmp_path):
-    (tmp_path / "site" / _sachs.TABLE).write_text("raf\n1\n")
+    (tmp_path / "site" / sachs.TABLE).write_text("raf\n1\n")
     with pytest.raises(InputError, match="SHA256"):
         fetch()
-    assert not (tmp_path / "cache" / _sachs.TABLE).exists()
+    assert not (tmp_path / "cache" / sachs.TABLE).exists()
 
 
 def test_a_missing_file_says_what_to_do(fetch, tmp_path):
-    (tmp_path / "site" / _sachs.GRAPH).unlink()
+    (tmp_path / "site" / sachs.GRAPH).unlink()
     with pytest.raises(InputError, match=r"(?s)404.*url="):
         fetch()

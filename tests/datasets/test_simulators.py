@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semcvx import datasets
-from semcvx._errors import InputError, TooLargeError
-from semcvx.datasets._forward import LINEAR, NONLINEAR
-from semcvx.datasets._variants import SIMULATORS
+from semcvx._base.errors import InputError, TooLargeError
+from semcvx.datasets.equations import LINEAR, NONLINEAR
+from semcvx.datasets.variants import SIMULATORS
 
 MAKERS = {
     "kronecker": partial(datasets.kronecker, 16, 20),

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import semcvx as sc
 from semcvx.io import load, save
-from semcvx.io.vocabulary import WORDS
+from semcvx.io.saving.vocabulary import WORDS
 from semcvx.kernels import factor
 
 DATA = sc.datasets.forward(4, 30, nonlinear=True)

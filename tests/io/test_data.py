@@ -6,10 +6,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
-from semcvx._errors import DataWarning, InputError
+from semcvx._base.errors import DataWarning, InputError
 from semcvx.io import read_data
 
-pytestmark = pytest.mark.filterwarnings("error::semcvx._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::semcvx.DataWarning")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.io import read_edges, write_edges
 from semcvx.io.atomic import check_writable, replacing
 

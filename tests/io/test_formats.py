@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy.sparse import csr_matrix
 
-from semcvx._errors import InputError
+from semcvx._base.errors import InputError
 from semcvx.io import read_data
 
-pytestmark = pytest.mark.filterwarnings("error::semcvx._errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::semcvx.DataWarning")
 
 
 def test_workbook_finds_the_table_among_sheets_and_margins(clean, tmp_path):

@@ -13,11 +13,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from semcvx._errors import DataWarning, InputError
+from semcvx._base.errors import DataWarning, InputError
 from semcvx.io import read_data
 
-silent = pytest.mark.filterwarnings("error::semcvx._errors.DataWarning")
-quiet = pytest.mark.filterwarnings("ignore::semcvx._errors.DataWarning")
+silent = pytest.mark.filterwarnings("error::semcvx.DataWarning")
+quiet = pytest.mark.filterwarnings("ignore::semcvx.DataWarning")
 
 
 def text(frame, **options):

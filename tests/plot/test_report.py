@@ -7,7 +7,7 @@ from matplotlib import pyplot
 
 import semcvx as sc
 from semcvx import plot
-from semcvx.plot import _html, _report
+from semcvx.plot import html
 
 
 class Page(HTMLParser):
@@ -74,16 +74,16 @@ def test_names_and_notes_stay_text(page, awkward):
 
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
 def test_every_formula_is_typeset(name):
-    page = Page(_html.formula(sc.variants.get(name)))
+    page = Page(html.formula(sc.variants.get(name)))
     symbols = "".join(data for tag, data in page.texts if tag.startswith("m"))
     assert "λ" in symbols
     assert not set(symbols) & set("\\&^_")
 
 
 def test_the_page_says_what_it_leaves_out_and_what_went_wrong(problem, tmp_path, monkeypatch):
-    monkeypatch.setattr(_report, "MOST_ROWS", 3)
-    monkeypatch.setattr(_report, "MOST_FUNCTIONS", 1)
-    monkeypatch.setattr(_html, "figure", lambda draw, size, caption, *_: caption)
+    monkeypatch.setattr("semcvx.plot.page.MOST_ROWS", 3)
+    monkeypatch.setattr("semcvx.plot.page.MOST_FUNCTIONS", 1)
+    monkeypatch.setattr(html, "figure", lambda draw, size, caption, *_: caption)
     with pytest.warns(sc.ConvergenceWarning):
         fit = problem.solve(0.5, "pg", max_iter=1)
     plot.report(fit, tmp_path / "out.html")
@@ -95,7 +95,7 @@ def test_the_page_says_what_it_leaves_out_and_what_went_wrong(problem, tmp_path,
 
 
 def test_the_truth_goes_by_name_when_the_names_are_shuffled_numbers(lone, tmp_path, monkeypatch):
-    monkeypatch.setattr(_html, "figure", lambda *_: "")
+    monkeypatch.setattr(html, "figure", lambda *_: "")
     problem = lone.problem.model.problem(lone.problem._table.Y.set_axis([1, 0], axis=1))
     plot.report(problem.solve(0.01), tmp_path / "out.html", truth=[(1, 0)])
     page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))

@@ -31,7 +31,9 @@ def arguments(name, function):
         return
     for place, p in enumerate(inspect.signature(function).parameters.values()):
         if p.name != "self":
-            yield f"{name}({p.name})" + (f" at {place}" if p.kind is p.POSITIONAL_OR_KEYWORD else "")
+            yield f"{name}({p.name})" + (
+                f" at {place}" if p.kind is p.POSITIONAL_OR_KEYWORD else ""
+            )
         if p.default is not p.empty:
             plain = isinstance(p.default, bool | int | float | str | None)
             yield f"{name}({p.name}) = {repr(p.default) if plain else '...'}"

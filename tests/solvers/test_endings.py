@@ -69,7 +69,7 @@ def test_infeasible_and_unbounded_problems_are_reported_as_such():
 
 
 def test_a_missing_conic_solver_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr("semcvx.solvers.backend.find_spec", lambda name: None)
+    monkeypatch.setattr("semcvx.reference.backend.find_spec", lambda name: None)
     with pytest.raises(sc.InputError, match="pip install ecos"):
         PROBLEM.solve(1.0, "ecos")
 

@@ -10,14 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
-from semcvx.solvers import blocks, sweeps
-from semcvx.solvers.blocks import Blocks
 from semcvx.solvers.driver import State, drive
-from semcvx.solvers.lasso import Lasso
-from semcvx.solvers.newton import newton
-from semcvx.solvers.nnls import Quadratic
-from semcvx.solvers.pairs import Pairs
-from semcvx.solvers.pulls import largest, measured
+from semcvx.solvers.newton import blocks, sweeps
+from semcvx.solvers.newton.batch import Lasso
+from semcvx.solvers.newton.blocks import Blocks
+from semcvx.solvers.newton.correlations import largest, measured
+from semcvx.solvers.newton.method import newton
+from semcvx.solvers.newton.nnls import Quadratic
+from semcvx.solvers.newton.pairs import Pairs
 
 KINDS = ["plain", "kernel", "duplicated", "zeros", "wide", "rank one", "scaled", "tall", "alike"]
 HARD = {
@@ -211,7 +211,7 @@ def test_a_lam_beyond_double_precision_ends_with_an_honest_gap():
 def test_short_of_memory_the_targets_take_turns(monkeypatch):
     problem = make("kernel")
     problem = problem.at(0.01 * problem.lam)
-    monkeypatch.setattr("semcvx.solvers.newton.ROOM", 100)
+    monkeypatch.setattr("semcvx.solvers.newton.method.ROOM", 100)
     run = solve(problem)
     assert_certified(problem, run, 1e-8)
     assert all(point.guess.system is None for point in solve(problem, max_iter=1).state.w)
@@ -219,8 +219,8 @@ def test_short_of_memory_the_targets_take_turns(monkeypatch):
 
 @pytest.mark.parametrize("call", [0, np.inf, None], ids=["by group", "all at once", "compiled"])
 def test_products_for_pairs_equal_the_plain_ones(call, monkeypatch):
-    monkeypatch.setattr("semcvx.solvers.pairs.CALL", call)
-    monkeypatch.setattr("semcvx.solvers.sketch.TILE", 4)
+    monkeypatch.setattr("semcvx.solvers.newton.pairs.CALL", call)
+    monkeypatch.setattr("semcvx.solvers.newton.sketch.TILE", 4)
     problem, rng = make("plain"), np.random.default_rng(0)
     problem = as_large(problem) if call is None else problem
     factors, R = np.hsplit(problem.F, problem.starts[1:-1]), rng.normal(size=(4, 24))
@@ -270,7 +270,7 @@ def test_the_bounded_step_meets_its_optimality_conditions(seed, size, rank):
 
 def as_large(problem):
     """Return the problem with a sketch, as if it had hundreds of groups."""
-    with patch("semcvx.solvers.blocks.LARGE", 0):
+    with patch("semcvx.solvers.newton.blocks.LARGE", 0):
         assert problem.blocks.sketch
     return problem
 
@@ -296,7 +296,7 @@ def test_sweeps_alone_solve_an_easy_problem_at_any_scale(scale, ridge, monkeypat
     pytest.importorskip("numba")
     problem = make("tall", q=2, ridge=ridge / scale)
     problem = as_large(replace(problem, Y=scale * problem.Y, lam=0.1 * scale * problem.lam))
-    monkeypatch.setattr("semcvx.solvers.newton.Restricted", None)
+    monkeypatch.setattr("semcvx.solvers.newton.method.Restricted", None)
     assert_certified(problem, solve(problem, tol=1e-6), 1e-6)
 
 
@@ -310,7 +310,7 @@ def test_rounding_in_the_sweeps_lets_no_edge_in_at_lam_max(seed, warm):
 
 
 def test_a_large_problem_is_solved_without_numba(monkeypatch):
-    monkeypatch.setitem(sys.modules, "semcvx.solvers.compiled", None)
+    monkeypatch.setitem(sys.modules, "semcvx.solvers.newton.compiled", None)
     monkeypatch.setattr(blocks, "_compiled", blocks._compiled.__wrapped__)
     problem = as_large(make("kernel"))
     problem = problem.at(0.1 * problem.lam)
@@ -333,6 +333,6 @@ def test_a_sketch_never_understates_a_pull_and_those_over_the_limit_are_exact(ki
 
 
 def test_factors_beyond_single_precision_have_no_sketch(monkeypatch):
-    monkeypatch.setattr("semcvx.solvers.blocks.LARGE", 0)
+    monkeypatch.setattr("semcvx.solvers.newton.blocks.LARGE", 0)
     problem = make("plain")
     assert all(Blocks(scale * problem.F, problem.starts).sketch is None for scale in (1e-30, 1e30))

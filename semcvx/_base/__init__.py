@@ -1,0 +1,1 @@
+"""Errors, types, memory and progress: what every other part may use."""

@@ -1,0 +1,1 @@
+"""Jobs: cores, clusters and checkpoints."""

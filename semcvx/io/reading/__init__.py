@@ -1,0 +1,1 @@
+"""Read tables, lists of edges and prior knowledge as people save them."""

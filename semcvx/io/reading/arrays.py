@@ -1,0 +1,79 @@
+"""Read the formats that store typed columns: Parquet, NumPy's .npy and AnnData's .h5ad."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from semcvx._base.errors import InputError
+from semcvx._base.memory import require
+from semcvx.io.reading.messages import listed
+
+
+@contextmanager
+def library(module: str, extra: str, source: str, what: str) -> Iterator[Any]:
+    """Yield the module that reads a format, and put its failures into plain words."""
+    try:
+        reader = importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(
+            f"{source} is {what}, which needs the extra semcvx[{extra}]: pip install {package}"
+        ) from None
+    try:
+        yield reader
+    except (InputError, MemoryError):
+        raise
+    # These libraries meet a damaged file with exceptions of every type.
+    except Exception as error:
+        raise InputError(
+            f"{source} cannot be read as {what} ({error}). It is damaged, or of another format: "
+            "save it again, or as CSV."
+        ) from None
+
+
+def read_parquet(stream: BinaryIO, source: str) -> pd.DataFrame:
+    """Return the table, with the index that pandas may have stored in it."""
+    with library("pyarrow.parquet", "parquet", source, "a Parquet file") as parquet:
+        return parquet.ParquetFile(stream).read().to_pandas()
+
+
+def read_npy(stream: BinaryIO, source: str) -> pd.DataFrame:
+    """Return a matrix, or the named fields of a structured array. Nothing is unpickled."""
+    try:
+        array = np.load(stream, allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError) as error:
+        raise InputError(f"{source} holds no whole array of numbers ({error}).") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{source} holds complex numbers. Save their real part, or their size.")
+    if array.ndim != (1 if array.dtype.names else 2):
+        raise InputError(f"{source} has shape {array.shape}. Save a matrix, samples × nodes.")
+    return pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
+
+
+def read_h5ad(stream: BinaryIO, source: str, layer: str | None, extra: set[str]) -> pd.DataFrame:
+    """Return `X` or a layer as cells × genes, with the `extra` columns that `obs` has."""
+    with library("anndata.io", "h5ad", source, "an AnnData file") as anndata:
+        import h5py
+
+        with h5py.File(stream, "r") as file:
+            matrices = {"X": file["X"]} if "X" in file else {}
+            matrices.update(file.get("layers", {}))
+            if (layer := layer or "X") not in matrices:
+                raise InputError(
+                    f"{source} has no matrix {layer!r}. Pass --sheet with one of "
+                    f"{listed(matrices, 10)}."
+                )
+            obs, var = anndata.read_elem(file["obs"]), anndata.read_elem(file["var"])
+            require(
+                24.0 * len(obs) * len(var),
+                f"{source}, with {len(obs)} cells and {len(var)} genes,",
+                "Keep the most variable genes only.",
+            )
+            matrix = anndata.read_elem(matrices[layer])
+        dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        frame = pd.DataFrame(dense, index=obs.index, columns=var.index)
+    return pd.concat([frame, obs[[name for name in obs if name in extra]]], axis=1)

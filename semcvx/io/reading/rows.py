@@ -1,0 +1,171 @@
+"""Split delimited text or a worksheet into rows of cells, each with its line number."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import BinaryIO, NamedTuple
+
+import pandas as pd
+
+from semcvx._base.errors import InputError
+from semcvx._base.memory import require
+from semcvx.io.reading.arrays import library
+from semcvx.io.reading.messages import listed, nearest
+from semcvx.io.reading.numbers import SPREADSHEET_ERRORS, is_number, is_word
+from semcvx.io.reading.streams import FORMATS, PathLike, decode, label, opened
+
+COMMENT_MARKS = ("#", "%", "!", "//", "```")
+BYTES_PER_CELL = 80  # A short Python string, and the references to it.
+
+
+class Row(NamedTuple):
+    """The cells of a line that is not empty, without the spaces around them."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether the line begins with a comment mark."""
+        first = self.cells[0]
+        return first.startswith(COMMENT_MARKS) and first.lower() not in SPREADSHEET_ERRORS
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that hold something."""
+        return [cell for cell in self.cells if cell]
+
+    def __str__(self) -> str:
+        text = " ".join(self.filled[:8])
+        return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def read_rows(
+    stream: BinaryIO, kind: str, source: str, *, encoding: str | None, sheet: str | None
+) -> tuple[list[Row], str]:
+    """Return the rows of a file, and its separator ("" for a workbook)."""
+    if kind == "text":
+        rows, separator = _text(decode(stream.read(), encoding, source), source)
+    elif kind in ("xlsx", "xls"):
+        rows, separator = _workbook(stream, kind, source, sheet), ""
+    else:
+        raise InputError(f"{source} must be text or a workbook, not {kind}.")
+    if not rows:
+        raise InputError(f"{source} is empty. Check that it was saved or copied whole.")
+    return rows, separator
+
+
+def read_list(path: PathLike, encoding: str | None) -> list[Row]:
+    """Return the rows of a file of names, without comments and without empty cells at the end."""
+    with opened(path) as (stream, kind):
+        rows, _ = read_rows(stream, kind, label(path), encoding=encoding, sheet=None)
+    if not (rows := [row for row in rows if not row.cells[0].startswith(("#", "```"))]):
+        raise InputError(f"{label(path)} has nothing but comments.")
+    for row in rows:
+        while not row.cells[-1]:
+            row.cells.pop()
+    return [Row(row.line, list(map(clean, row.cells))) for row in rows]
+
+
+def clean(name: object) -> str:
+    """Return a name without what cannot be seen, so that names that look alike are alike."""
+    visible = re.sub("[\u200b\ufeff]", "", str(name)).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", visible).strip()
+
+
+def _text(text: str, source: str) -> tuple[list[Row], str]:
+    if re.match(r"\s*(<[?!]?\w+[\s>]|[\[{]\s*[\[{\"]|%PDF|%%MatrixMarket)", text):
+        raise InputError(f"{source} begins {text.strip()[:20]!r}. semcvx reads {FORMATS}.")
+    lines = io.StringIO(text, newline=None).readlines()
+    if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
+        separator, lines[0] = declared[1], "\n"
+    else:
+        content = (line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS))
+        separator = _separator(list(islice(content, 40)) or lines[:40])
+    cells = text.count(separator) if separator != " " else len(text) // 8
+    require(cells * BYTES_PER_CELL, f"Reading {source}", "Save it as Parquet or .npy.")
+    rows: list[Row] = []
+    try:
+        rows.extend(_split(lines, separator))
+    except csv.Error:
+        after = f" after line {rows[-1].line}" if rows else ""
+        raise InputError(f"{source}: a quotation mark{after} is never closed. Remove it.") from None
+    return rows, separator
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    # A stray quotation mark in a comment must not swallow the lines after it.
+    lines = (
+        line.replace('"', "") if line.startswith(COMMENT_MARKS) and line.count('"') % 2 else line
+        for line in lines
+    )
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    for raw in reader:
+        cells = list(map(str.strip, raw))
+        # A cell may hold a line break, but not whole rows.
+        if reader.line_num > line and any(re.search(f"\n.*[{separator}]\\S*\\d", c) for c in raw):
+            raise csv.Error
+        if any(cells):
+            yield Row(line, cells)
+        line = reader.line_num + 1
+
+
+def _separator(lines: list[str]) -> str:
+    """Choose the separator that gives rows of one length, with numbers in them."""
+
+    def merit(separator: str) -> float:
+        try:
+            rows = [row.cells for row in _split(lines, separator)]
+        except csv.Error:
+            rows = [line.strip().split(separator) for line in lines]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths or (separator == " " and widths.total() < 0.7 * len(rows)):
+            return 0
+        cells = [cell for row in rows for cell in row[:30]]
+        numeric = 1 - sum(map(is_word, cells)) / len(cells)
+        # Spaces also occur within names, so they have to do clearly better.
+        doubt = 0.7 if separator == " " else 1
+        return doubt * (0.1 + numeric) * max(widths.values()) / len(rows)
+
+    return max("\t;,| ", key=merit)
+
+
+def _workbook(stream: BinaryIO, kind: str, source: str, sheet: str | None) -> list[Row]:
+    engine = "openpyxl" if kind == "xlsx" else "xlrd"
+    with library(engine, "excel", source, "an Excel workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They concern styles, which are of no use here.
+        frames = pd.read_excel(stream, None, header=None, engine=engine, na_filter=False)
+    sheets = {str(name): _worksheet(frame) for name, frame in frames.items()}
+    if sheet is not None and len(sheets) > 1:
+        if sheet not in sheets:
+            raise InputError(
+                f"{source} has no sheet {sheet!r}, only {listed(sheets, 10)}."
+                + nearest(sheet, sheets)
+            )
+        return sheets[sheet]
+    used = [name for name, rows in sheets.items() if rows]
+    tables = [name for name in used if _holds_numbers(sheets[name])] or used
+    if len(tables) > 1:
+        raise InputError(f"{source} has tables on sheets {listed(tables, 10)}. Pass --sheet NAME.")
+    return sheets[tables[0]] if tables else []
+
+
+def _worksheet(frame: pd.DataFrame) -> list[Row]:
+    def written(value: object) -> str:
+        return "#N/A" if pd.isna(value) else str(value).strip()
+
+    rows = [Row(k + 1, list(map(written, cells))) for k, cells in enumerate(frame.to_numpy(object))]
+    rows = [row for row in rows if any(row.cells)]
+    margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _holds_numbers(rows: list[Row]) -> bool:
+    return sum(any(map(is_number, row.cells)) for row in rows[:200]) >= 3

@@ -1,0 +1,117 @@
+"""What a saved fit holds, in terms of the mathematics and not of today's classes or factors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array, csc_array
+
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
+from semcvx.model import SEM, Fit, Problem
+from semcvx.model.data.table import Table
+from semcvx.statement.solution import Solution
+from semcvx.terms import GroupLasso, Lasso
+from semcvx.terms.base import Sum
+
+GROUP = ["source", "lag", "kernel", "condition"]
+OUTCOME = ["objective", "excess", "floor", "certified", "converged", "history", "remark"]
+
+
+def take(fit: Fit) -> dict[str, Any]:
+    """Return the fields of the format. docs/files.md defines each."""
+    problem, table = fit.problem, fit.problem._table
+    return {
+        "model": _with_fixed_weights(problem),
+        "formula": str(problem.model),
+        "nodes": table.Y.columns,
+        "samples": table.Y.index,
+        "Y": table.Y.to_numpy(),
+        "X": [X.to_numpy() for X in table.X or []],
+        "conditions": None if table.conditions is None else table.conditions.tolist(),
+        "transform": table.transform,
+        "rows": problem._rows,
+        **_functions(fit),
+        "inputs": fit._coefficients[1],
+        "edges": fit.edges,
+        "lam": fit.lam,
+        "solver": fit.solver,
+        "tol": fit._tol,
+        "time": fit.time,
+        "selection": fit.selection,
+        **{name: getattr(fit._solution, name) for name in OUTCOME},
+    }
+
+
+def restore(fields: dict[str, Any]) -> Fit:
+    """Return the fit that `take` described, in the factors of this release."""
+    samples, nodes, labels = fields["samples"], fields["nodes"], fields["conditions"]
+    table = Table(
+        pd.DataFrame(fields["Y"], samples, nodes),
+        [pd.DataFrame(X, samples, nodes) for X in fields["X"]] or None,
+        None if labels is None else pd.Series(list(labels), samples),
+        fields.get("transform"),
+    )
+    problem = Problem(fields["model"], table, fields["rows"])
+    W = _coefficients(problem, fields["blocks"], fields["coefficients"])
+    solution = Solution(W=W, C=fields["inputs"], **{name: fields[name] for name in OUTCOME})
+    fit = Fit(problem, fields["lam"], solution, fields["solver"], fields["tol"])
+    fit.time, fit.edges, fit.selection = fields["time"], fields["edges"], fields["selection"]
+    return fit
+
+
+def _functions(fit: Fit) -> dict[str, Any]:
+    """Return a row for each edge function, and their coefficients end to end."""
+    layout, W = fit._layout, fit._coefficients[0].tocsr()
+    groups, targets, strengths, vectors = [], [], [], [np.zeros(0)]
+    for g in np.flatnonzero(np.diff(W.indptr[layout.starts])).tolist():
+        rows = W[layout.starts[g] : layout.starts[g + 1]]
+        used = np.unique(rows.indices[rows.data != 0])
+        block = rows[:, used].toarray()
+        groups += [g] * len(used)
+        targets += list(used)
+        strengths += list(np.linalg.norm(block, axis=0))
+        # Explicit features have coefficients of their own, which α may not determine.
+        vectors.append((block if layout.explicit[g] else fit._alpha(g, block)).T.ravel())
+    blocks = pd.DataFrame({name: getattr(layout, name)[groups] for name in GROUP})
+    blocks = blocks.assign(target=np.array(targets, int), strength=np.array(strengths, float))
+    return {"blocks": blocks, "coefficients": np.concatenate(vectors)}
+
+
+def _coefficients(problem: Problem, blocks: pd.DataFrame, stored: Array) -> csc_array:
+    """Return W, with w = Fᵀα for each edge function."""
+    layout, F = problem._encoding.layout, problem._encoding.features
+    keys = zip(*(getattr(layout, name) for name in GROUP), strict=True)
+    group_of = {key: g for g, key in enumerate(keys)}
+    rows, columns, values, start = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], 0
+    for *key, target, strength in blocks[[*GROUP, "target", "strength"]].itertuples(index=False):
+        g = group_of[tuple(key)]
+        low, high = layout.starts[g : g + 2]
+        stop = start + (high - low if layout.explicit[g] else len(F))
+        w = stored[start:stop] if layout.explicit[g] else stored[start:stop] @ F[:, low:high]
+        if not abs(np.linalg.norm(w) - strength) <= 1e-4 * strength + 1e-9:
+            raise InputError(
+                f"The edge {layout.nodes[key[0]]!r} → {layout.nodes[target]!r} does not come out "
+                "with its saved strength. The kernel is not the one that was fitted."
+            )
+        rows.append(np.arange(low, high))
+        columns.append(np.full(high - low, target))
+        values.append(w)
+        start = stop
+    places = np.concatenate(rows), np.concatenate(columns)
+    return csc_array(coo_array((np.concatenate(values), places), (F.shape[1], len(layout.nodes))))
+
+
+def _with_fixed_weights(problem: Problem) -> SEM:
+    """Return the model, with the values in place of any function that gives edge weights."""
+    penalty, bound = problem.model.penalty, list(problem._instance.penalty.parts)
+    parts = list(penalty._parts())
+    for k, (term, _, _) in enumerate(parts):
+        if type(term) in (GroupLasso, Lasso) and term.weights is not None:
+            twin = next(p for p in bound if type(p.term) is type(term) and p.term.weights)
+            bound.remove(twin)
+            if callable(term.weights):
+                parts[k] = parts[k]._replace(term=replace(term, weights=twin.term.weights))
+    fixed = Sum(tuple(parts)) if isinstance(penalty, Sum) else parts[0].term
+    return problem.model.replace(penalty=fixed)

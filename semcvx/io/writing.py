@@ -1,0 +1,169 @@
+"""Write a network for a spreadsheet, a scoring script, Cytoscape or Graphviz."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from semcvx._base.errors import InputError
+from semcvx.io.atomic import replacing
+from semcvx.io.reading.streams import PathLike
+from semcvx.model import Fit
+
+
+def write_edges(network: Fit | pd.DataFrame, path: PathLike) -> None:
+    """Write a network in the format that `path` ends in. The file appears whole or not at all.
+
+    ==================  =================================================================
+    .csv, .tsv          Every column of the edge table.
+    .dream, .txt        DREAM's format: source, target and a score in [0, 1], no header.
+    .graphml            For Cytoscape, Gephi and NetworkX, with every column.
+    .sif                Cytoscape's simple interaction format.
+    .dot, .gv           For Graphviz.
+    ==================  =================================================================
+
+    In the first two rows, a name that a spreadsheet would run as a formula gets an apostrophe in
+    front, which `read_edges` takes off again.
+
+    Parameters
+    ----------
+    network : Fit or DataFrame
+        A fit, or a table whose columns begin source, target and a score.
+    path : path
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> edges = pd.DataFrame({"source": ["=a"], "target": ["b"], "score": [0.5]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_edges(edges, path := pathlib.Path(folder, "network.csv"))
+    ...     print(path.read_text())
+    source,target,score
+    '=a,b,0.5
+    """
+    if isinstance(network, pd.DataFrame):
+        write_table(network, [], path)
+    else:
+        write_table(network.edges, list(network.nodes), path)
+
+
+def write_table(edges: pd.DataFrame, nodes: list[Any], path: PathLike) -> None:
+    """Write these edges, and also the `nodes` that have none."""
+    writer = writer_for(path)
+    if list(edges.columns[:2]) != ["source", "target"]:
+        raise InputError("The table of edges must begin with the columns source and target.")
+    edges = edges.astype({"source": str, "target": str})
+    names = list(dict.fromkeys([*map(str, nodes), *edges["source"], *edges["target"]]))
+    text = writer(edges, names)
+    with replacing(path) as stream:
+        stream.write(text.encode())
+
+
+def writer_for(path: PathLike) -> Callable[[pd.DataFrame, list[str]], str]:
+    """Return the function that gives the text of this file."""
+    if (suffix := Path(path).suffix.lower()) not in WRITERS:
+        raise InputError(
+            f"{os.fspath(path)} does not end in a known format. Use one of {', '.join(WRITERS)}, "
+            "or .semcvx to save a whole fit."
+        )
+    return WRITERS[suffix]
+
+
+def delimited(edges: pd.DataFrame, separator: str = ",", *, header: bool = True) -> str:
+    """Return the table as text in which no name is a formula to a spreadsheet."""
+    inert = edges.copy()
+    for name in edges.select_dtypes(exclude=["number", "bool"]):
+        guarded = {cell: _inert(cell) for cell in edges[name].unique()}
+        inert[name] = edges[name].map(guarded)
+    # Python quotes a carriage return only if it is part of the line ending.
+    returns = any("\r" in str(name) for end in ("source", "target") for name in edges[end].unique())
+    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    return inert.to_csv(
+        sep=separator, index=False, header=header, lineterminator="\n", quoting=quoting
+    )
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[=+@-]|[\t\r]", cell) else cell
+
+
+def _scores(edges: pd.DataFrame) -> pd.Series:
+    """Return the third column on a scale from 0 to 1, or ones."""
+    if edges.shape[1] < 3 or edges.dtypes.iloc[2].kind not in "iuf":
+        return pd.Series(1.0, index=edges.index)
+    scores = edges.iloc[:, 2] - min(edges.iloc[:, 2].min(), 0)
+    return scores / (scores.max() or 1)
+
+
+def _directed(edges: pd.DataFrame) -> list[bool]:
+    """Return for each edge whether the data tell its direction, as `infer` marks it."""
+    return list(edges.get("directed", [True] * len(edges)))
+
+
+def _dream(edges: pd.DataFrame, nodes: list[str]) -> str:
+    ranked = edges[["source", "target"]].assign(score=_scores(edges))
+    ranked = ranked.sort_values("score", ascending=False, kind="stable")
+    return delimited(ranked.drop_duplicates(["source", "target"]), "\t", header=False)
+
+
+def _graphml(edges: pd.DataFrame, nodes: list[str]) -> str:
+    import networkx as nx
+
+    def legal(value: Any) -> Any:
+        if isinstance(value, int | float):
+            return value
+        # XML has no way at all to write these characters.
+        return re.sub("[\0-\x08\x0b-\x1f\ufffe\uffff]", lambda c: f"\\x{ord(c[0]):02x}", str(value))
+
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from((legal(node), {"name": legal(node)}) for node in nodes)
+    for key, row in enumerate(edges.to_dict("records")):
+        values = {str(name): legal(value) for name, value in row.items() if not pd.isna(value)}
+        graph.add_edges_from([(values.pop("source"), values.pop("target"), f"e{key}", values)])
+    nx.write_graphml_xml(graph, buffer := io.BytesIO(), named_key_ids=True)
+    return buffer.getvalue().decode() + "\n"
+
+
+def _sif(edges: pd.DataFrame, nodes: list[str]) -> str:
+    kinds = ["affects" if sure else "associated" for sure in _directed(edges)]
+    pairs = dict.fromkeys(zip(edges["source"], kinds, edges["target"], strict=True))
+    linked = {*edges["source"], *edges["target"]}
+    lines = [list(pair) for pair in pairs]
+    # Without a tab in the file, Cytoscape would split a name at its spaces.
+    lines += [[node] if pairs else [node, ""] for node in nodes if node not in linked]
+    return "".join("\t".join(re.sub("[\t\r\n]", " ", c) for c in line) + "\n" for line in lines)
+
+
+def _dot(edges: pd.DataFrame, nodes: list[str]) -> str:
+    def quoted(value: object) -> str:
+        return '"' + re.sub(r'(["\\])', r"\\\1", str(value)).replace("\n", r"\n") + '"'
+
+    lines = ["digraph network {"]
+    for node in nodes:
+        # Graphviz reads HTML entities even in a quoted label.
+        shown = f" [label={quoted(node.replace('&', '&amp;'))}]" if "&" in node else ""
+        lines.append(f"  {quoted(node)}{shown};")
+    rows = zip(edges.to_dict("records"), _scores(edges), _directed(edges), strict=True)
+    for row, score, sure in rows:
+        ends = f"{quoted(row.pop('source'))} -> {quoted(row.pop('target'))}"
+        look = [f"penwidth={0.5 + 2.5 * score:.2f}", *["style=dashed"] * (not sure)]
+        values = [f"{quoted(k)}={quoted(value)}" for k, value in row.items() if not pd.isna(value)]
+        lines.append(f"  {ends} [{', '.join(look + values)}];")
+    return "\n".join([*lines, "}", ""])
+
+
+WRITERS: dict[str, Callable[[pd.DataFrame, list[str]], str]] = {
+    ".csv": lambda edges, nodes: delimited(edges),
+    ".tsv": lambda edges, nodes: delimited(edges, "\t"),
+    ".dream": _dream,
+    ".txt": _dream,
+    ".graphml": _graphml,
+    ".sif": _sif,
+    ".dot": _dot,
+    ".gv": _dot,
+}

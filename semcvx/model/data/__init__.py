@@ -1,0 +1,1 @@
+"""The table of samples, its encoding as features, and its checks."""

@@ -1,0 +1,133 @@
+"""A fit, a matrix or a table of edges, in the one form that the pictures draw."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from semcvx import metrics
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array
+from semcvx.model import Fit
+from semcvx.plot.style import short
+
+FACETS = ("lag", "kernel", "condition")
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes, and edges with the strongest first.
+
+    The edges have a `source` and a `target` (places among the nodes), a signed `value`, the words
+    for their lag, kernel and condition as `kind`, and whether they are `negative` or of `unsure`
+    direction.
+    """
+
+    nodes: pd.Index
+    edges: pd.DataFrame
+
+    @classmethod
+    def of(cls, given: Any, score: str = "strength", **which: Any) -> Self:
+        """Read a fit, or any network that `metrics.score` reads."""
+        if isinstance(given, Fit):
+            return cls(given.problem._table.Y.columns.to_flat_index(), _of_fit(given, score, which))
+        if which:
+            raise InputError(f"Only a fit has groups to pick with {next(iter(which))}=.")
+        network = metrics._network(given, "network")
+        nodes = metrics._nodes([network])
+        if nodes.empty:
+            raise InputError("An empty list of edges names no nodes. Pass a fit or a matrix.")
+        if network.ndim == 2:
+            source, target = np.nonzero(network.to_numpy())
+            return cls(nodes, _edges(source, target, network.to_numpy()[source, target]))
+        source, target = (nodes.get_indexer(network.index.get_level_values(k)) for k in (0, 1))
+        edges = _edges(source, target, network.to_numpy(), unsure=_unsure(given))
+        edges = edges[edges.value > 0].drop_duplicates(["source", "target"], ignore_index=True)
+        return cls(nodes, edges)
+
+    def pairs(self, *, signed: bool = False) -> Self:
+        """Merge the lags, kernels and conditions of each pair, as `Fit.matrix` does."""
+        edges = self.edges if signed else self.edges.assign(value=self.edges.value**2)
+        merged = edges.groupby(["source", "target"], as_index=False).agg(
+            value=("value", "sum"), unsure=("unsure", "all")
+        )
+        value = merged.value if signed else np.sqrt(merged.value)
+        return replace(
+            self,
+            edges=_edges(merged.source, merged.target, value, unsure=merged.unsure.to_numpy(bool)),
+        )
+
+    def truth(self, given: Any) -> Array:
+        """Return the true network as a boolean matrix on these nodes."""
+        network = metrics._network(given.strength if isinstance(given, Fit) else given, "truth")
+        nodes = self.nodes
+        # The nodes of a plain array have no names, so a named truth goes by position.
+        named = network.ndim == 2 and not network.columns.isin(nodes).all()
+        if named and metrics._unnamed(nodes) and len(network) == len(nodes):
+            nodes = network.columns
+        return metrics._matrix(network, nodes, "truth") > 0
+
+    def judged(self, true: Array) -> Self:
+        """Return the pairs and the missed edges, of kinds "correct", "false" and "missed".
+
+        A node's own past is not judged, as in `metrics.score`.
+        """
+        found, left = self.pairs().edges, true & ~np.eye(len(true), dtype=bool)
+        verdict = np.where(true[found.source, found.target], "correct", "false")
+        found["kind"] = np.where(found.source == found.target, "own past", verdict)
+        left[found.source, found.target] = False
+        source, target = np.nonzero(left)
+        missed = _edges(source, target, np.zeros(len(source)), kind="missed")
+        return replace(self, edges=pd.concat([found, missed], ignore_index=True))
+
+
+def require_fit(given: Any, name: str = "fit") -> Fit:
+    """Return the argument if it is a fit."""
+    if not isinstance(given, Fit):
+        raise InputError(
+            f"{name} must be a Fit, from infer or Problem.solve, not {type(given).__name__}."
+        )
+    return given
+
+
+def describe(labels: dict[str, Any]) -> str:
+    """Return the words for a group, such as "lag 1, treated"."""
+    return ", ".join(f"lag {v}" if name == "lag" else short(v) for name, v in labels.items())
+
+
+def picked(which: dict[str, Any]) -> str:
+    """Return what a title adds if only some groups are shown."""
+    return f" ({describe(which)})" if which else ""
+
+
+def _of_fit(fit: Fit, score: str, which: dict[str, Any]) -> pd.DataFrame:
+    fit._chosen(**which)  # Refuses an unknown keyword or label.
+    fit._require_score(score)
+    table, nodes = fit.edges, fit.problem._table.Y.columns.to_flat_index()
+    if "kernel" in which and which["kernel"] == fit.problem.model.latent:
+        matrix = fit.matrix(score, **which).to_numpy()
+        source, target = np.nonzero(matrix)
+        return _edges(source, target, matrix[source, target])
+    for name in which.keys() & set(table):
+        table = table[table[name].isin([which[name]])]
+    shown = {name: len(fit._facets[name][0]) for name in FACETS if name not in which}
+    if "kernel" in shown and fit.problem.model.latent is not None:
+        shown["kernel"] -= 1
+    varied = [name for name, labels in shown.items() if labels > 1]
+    kind = [describe(labels) for labels in table[varied].to_dict("records")] if varied else ""
+    ends = nodes.get_indexer(table.source), nodes.get_indexer(table.target)
+    negative = table.coefficient.to_numpy() < 0 if "coefficient" in table else False
+    return _edges(*ends, table[score], unsure=_unsure(table), kind=kind, negative=negative)
+
+
+def _unsure(table: Any) -> Array | bool:
+    marked = isinstance(table, pd.DataFrame) and "directed" in table
+    return ~table.directed.to_numpy(bool) if marked else False
+
+
+def _edges(source: Any, target: Any, value: Any, **marks: Any) -> pd.DataFrame:
+    table = pd.DataFrame({"source": np.asarray(source), "target": np.asarray(target)}, dtype=int)
+    marks = {"kind": "", "negative": False, "unsure": False} | marks
+    table = table.assign(value=np.asarray(value, dtype=float), **marks).astype({"kind": object})
+    return table.sort_values("value", key=np.abs, ascending=False, kind="stable", ignore_index=True)

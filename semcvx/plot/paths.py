@@ -1,0 +1,110 @@
+"""The strength of each edge along a path of lam."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array, whole
+from semcvx.model import Fit
+from semcvx.plot import style
+from semcvx.plot.graph import Graph, require_fit
+from semcvx.plot.style import BLUE, COLOURS, DASHES, GREY, RED, count, short
+
+NAMED = 6
+
+
+def path(
+    fits: Iterable[Fit],
+    truth: Any = None,
+    *,
+    score: str = "strength",
+    max_edges: int = 300,
+    ax: Axes | None = None,
+    **which: Any,
+) -> Axes:
+    """Draw each edge's strength as lam falls, from left to right. The six strongest are named.
+
+    Parameters
+    ----------
+    fits : list of Fit
+        As from `Problem.path`, in any order.
+    truth : matrix or table of edges, optional
+        Tell true edges from false ones instead.
+    score : {"strength", "effect", "alpha_norm", "coefficient"}
+    max_edges : int
+        Draw only so many, those that reach highest.
+    **which
+        ``lag=``, ``kernel=`` or ``condition=``. The rest are merged as in `Fit.matrix`.
+
+    Examples
+    --------
+    >>> import semcvx as sc
+    >>> problem = sc.SEM(sc.Linear()).problem(sc.datasets.forward(3, 40).Y)
+    >>> sc.plot.path(problem.path(problem.lams(3))).get_ylabel()
+    'strength'
+    """
+    fits = [require_fit(fit, "Each of fits") for fit in fits] if np.iterable(fits) else []
+    if not fits or any(fit.nodes != fits[0].nodes for fit in fits):
+        raise InputError("fits must be a list of fits on the same nodes, as Problem.path gives.")
+    fits.sort(key=lambda fit: -fit.lam)
+    graphs = [Graph.of(fit, score, **which).pairs(signed=score == "coefficient") for fit in fits]
+    nodes, lams = graphs[0].nodes, np.array([fit.lam for fit in fits])
+    series = [
+        pd.Series(g.edges.value.to_numpy(), g.edges.source * len(nodes) + g.edges.target)
+        for g in graphs
+    ]
+    peaks = pd.concat(series).abs().groupby(level=0).max()
+    pairs = peaks.nlargest(whole("max_edges", max_edges)).index
+    values = np.column_stack([s.reindex(pairs, fill_value=0.0) for s in series])
+    source, target = np.divmod(pairs.to_numpy(), len(nodes))
+    true = None if truth is None else graphs[0].truth(truth)[source, target]
+
+    ax, entries = style.axes(ax, (6.4, 3.8)), []
+    if true is None:
+        for k, (i, j) in enumerate(zip(source[:NAMED], target[:NAMED], strict=True)):
+            look: Any = {"ls": DASHES[k // 3], "marker": "o" * (len(fits) == 1), "zorder": 3}
+            (line,) = ax.plot(lams, values[k], color=COLOURS[k], lw=1.8, **look)
+            entries.append((line, f"{short(nodes[i], 16)} → {short(nodes[j], 16)}"))
+        bundles = [(values[NAMED:], GREY, "-", "other")]
+    else:
+        own = source == target
+        bundles = [(values[true & ~own], BLUE, "-", "true"), (values[own], GREY, "-", "own past")]
+        bundles.append((values[~true & ~own], RED, DASHES[1], "false"))
+    for rows, colour, dash, words in bundles:
+        if len(rows):
+            look = {"ls": dash, "lw": 1, "alpha": np.clip(4 / np.sqrt(len(rows)), 0.3, 0.85)}
+            lines = np.stack([np.broadcast_to(lams, rows.shape), rows], axis=2)
+            ax.add_collection(LineCollection(list(lines), colors=colour, **look))
+            if len(fits) == 1:
+                ax.plot(lines[:, 0, 0], rows[:, 0], ".", color=colour)
+            entries.append((style.key(colour, ls=dash, lw=1), f"{words} ({len(rows):,})"))
+    ax.update_datalim(np.column_stack([lams, 0 * lams]))
+    lam_axis(ax, lams, score)
+    some = f"The {len(pairs):,} strongest of " * (len(pairs) < len(peaks))
+    style.title(
+        ax, f"{some}{count(len(peaks), 'edge')} along the path" if len(peaks) else "No edges"
+    )
+    style.legend(ax, entries, loc="upper left")
+    return ax
+
+
+def lam_axis(ax: Axes, lams: Array, ylabel: str) -> None:
+    """Let lam fall from left to right on a log scale, which has a linear end if lam reaches 0."""
+    if lams.min() > 0:
+        ax.set_xscale("log")
+    else:
+        ax.set_xscale("symlog", linthresh=lams[lams > 0].min(initial=lams.max() or 1), linscale=0.3)
+    ax.autoscale_view()
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if 0 < lams.max() < 300 * lams.min():
+        narrow = lams.max() < 5 * lams.min()
+        ax.xaxis.set_major_locator(MaxNLocator(6) if narrow else LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_inverted(True)
+    style.frame(ax, "λ (falling, so that edges enter)", ylabel)

@@ -1,0 +1,101 @@
+"""Call a conic solver through CVXPY, and report its status for what it is."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from importlib.util import find_spec
+from threading import Thread
+from typing import Any
+
+import cvxpy as cp
+
+from semcvx._base.errors import InputError, SolverError
+
+# The relative tolerances, the absolute ones, and the cap on iterations. Clarabel divides its gap by
+# at least 1, so on small objectives its relative gap is an absolute one.
+OPTIONS = {
+    "clarabel": (("tol_feas",), ("tol_gap_abs", "tol_gap_rel"), "max_iter"),
+    "ecos": (("reltol", "feastol"), ("abstol",), "max_iters"),
+    "scs": (("eps_rel",), ("eps_abs",), "max_iters"),
+}
+LONG = 100_000  # With more numbers than this in its matrix, a solve may take seconds.
+
+
+class InfeasibleError(SolverError):
+    """No point meets the constraints."""
+
+
+class UnboundedError(SolverError):
+    """The objective falls without end."""
+
+
+def run(problem: cp.Problem, solver: str, tol: float, max_iter: int | None, scale: float) -> str:
+    """Solve, and return the status. `scale` is about the size of the objective.
+
+    A conic solver's own tolerance bounds residuals and not the objective, so a thousandth of `tol`
+    is asked for. Where that is out of reach, a hundredth or a tenth will do.
+    """
+    if not find_spec(solver):  # `cp.installed_solvers` tries some thirty imports at each call.
+        raise InputError(
+            f"{solver.upper()} is not installed. Run `pip install {solver}`, which needs a C "
+            "compiler where there is no wheel, or use solver='clarabel'."
+        )
+    (relative, absolute, cap), compiled = OPTIONS[solver], None
+    for again, accuracy in enumerate([max(tol / 1000, 1e-12), max(tol / 100, 1e-10), tol / 10]):
+        options: dict[str, Any] = dict.fromkeys(relative, accuracy)
+        options |= dict.fromkeys(absolute, accuracy * min(scale or 1, 1))
+        options |= {cap: max_iter} if max_iter else {}
+        if solver == "clarabel":
+            # Cores are for n_jobs. Ten times the usual regularisation stalls half as often near
+            # the end, and it lets the second try take another path.
+            options |= {"max_threads": 1, "static_regularization_constant": 1e-8 if again else 1e-7}
+        try:
+            compiled = compiled or problem.get_problem_data(
+                solver.upper(), ignore_dpp=True, solver_opts=options
+            )
+            _solve(problem, compiled, options)
+            status, failure = problem.status, ""
+        except cp.SolverError as error:
+            status, failure = "failed", f" CVXPY says: {error}"
+        if status not in (cp.OPTIMAL_INACCURATE, "failed"):
+            break
+    if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT) and problem.value is not None:
+        return status
+    ending = f"{solver.upper()} ended with the status {status!r}."
+    if status.startswith("infeasible"):
+        raise InfeasibleError(f"{ending} No network meets all the constraints: relax one.")
+    if status.startswith("unbounded"):
+        raise UnboundedError(f"{ending} The objective has no least value: bound each term below.")
+    raise SolverError(
+        f"{ending} Try another solver, a larger max_iter or standardize=True.{failure}"
+    )
+
+
+def _solve(problem: cp.Problem, compiled: Any, options: dict[str, Any]) -> None:
+    """Take the last two steps of `Problem.solve`, with a look at the raw result between them."""
+    data, chain, inverse = compiled
+    work = partial(chain.solve_via_data, problem, data, solver_opts=options)
+    deaf = chain.solver.name() == cp.CLARABEL and data["A"].nnz > LONG
+    raw = _aside(work) if deaf else work()
+    # ECOS and SCS catch Ctrl-C themselves, and CVXPY would report it as a failure.
+    info = raw["info"] if isinstance(raw, dict) else {}
+    if info.get("exitFlag") == -4 or info.get("status_val") == -5:
+        raise KeyboardInterrupt
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.unpack_results(raw, chain, inverse)
+
+
+def _aside(work: Callable[[], Any]) -> Any:
+    """Wait for work on another thread, because Clarabel does not notice Ctrl-C until it ends."""
+    future: Future = Future()
+
+    def do() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:  # A panic in Rust is not an Exception.
+            future.set_exception(error)
+
+    Thread(target=do, daemon=True).start()  # An executor's thread would be waited for on exit.
+    return future.result()

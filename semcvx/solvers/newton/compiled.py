@@ -1,0 +1,158 @@
+"""The compiled loops: block coordinate descent, and its products. Only this file imports Numba.
+
+In the descent the factors are in single precision, since it waits for memory. The residual is in
+double precision, so that the small changes of the last sweeps are not rounded away.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from semcvx._base.types import Array
+
+EVERYONE = 4  # Groups at zero are visited on every fourth sweep, and on the last.
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile at the first call, and keep the result on disk if there is a place to write."""
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(function, cache=True, nogil=True, **options)
+    except RuntimeError:
+        return numba.njit(function, nogil=True, **options)
+
+
+@compiled
+def descend(
+    rows: Array,
+    curvature: Array,
+    spans: Array,
+    limits: Array,
+    kappa: float,
+    Qt: Array,
+    eta: Array,
+    guess: Array,
+    r: Array,
+    w: Array,
+    aim: float,
+    sweeps: int,
+) -> int:
+    """Minimise over one group at a time, from w_i of length η_i t_i along F_iᵀ guess.
+
+    Group i has the `rows` ``spans[i, 0]:spans[i, 1]``. On entry r is y and w is zero. They and η
+    are overwritten. Return how many sweeps it took until none moved a group's pull by more than
+    `aim` of its limit, or 0 if there were too few.
+    """
+    near, change = np.empty(len(r), np.float32), np.empty(len(r), np.float32)
+    v = np.empty(w.shape[1])
+    _project(guess, Qt, near)
+    for i in range(len(w)):
+        if eta[i] > 0:
+            block = rows[spans[i, 0] : spans[i, 1]]
+            scale = eta[i] * limits[i] / max(_pull(block, near, v), 1e-150)
+            for c in range(len(block)):
+                w[i, c] = v[c] = scale * v[c]
+            _push(block, v, change, r)
+
+    settled = False
+    for sweep in range(sweeps):
+        everyone, moved = settled or sweep % EVERYONE == 0, 0.0
+        _project(r, Qt, near)
+        for i in range(len(w)):
+            if everyone or eta[i] > 0:
+                block, h = rows[spans[i, 0] : spans[i, 1]], curvature[spans[i, 0] : spans[i, 1]]
+                _pull(block, near, v)
+                for c in range(len(h)):
+                    v[c] += h[c] * w[i, c]
+                weight, squares = _weight(v, h, kappa, limits[i], eta[i]), 0.0
+                if weight > 0 or eta[i] > 0:
+                    for c in range(len(h)):
+                        new = weight * v[c] / (1 + weight * (h[c] + kappa))
+                        v[c], w[i, c] = new - w[i, c], new
+                        squares += (h[c] * v[c]) ** 2
+                    _push(block, v, change, r)
+                    for m in range(len(r)):
+                        near[m] = r[m]
+                    eta[i], moved = weight, max(moved, squares / limits[i] ** 2)
+        if everyone and moved <= aim**2:
+            return sweep + 1
+        settled = moved <= (2 * aim) ** 2
+    return 0
+
+
+@compiled
+def pull_pairs(Ft: Array, spans: Array, targets: Array, order: Array, R: Array, z: Array) -> None:
+    """z_p ← F_iᵀr_j for each pair p in `order`, with F_iᵀ the rows of its span."""
+    for p in order:
+        _pull(Ft[spans[p, 0] : spans[p, 1]], R[targets[p]], z[p])
+
+
+@compiled
+def push_pairs(Ft: Array, spans: Array, targets: Array, order: Array, z: Array, R: Array) -> None:
+    """r_j ← r_j + F_i z_p for each pair p in `order`."""
+    for p in order:
+        block, r = Ft[spans[p, 0] : spans[p, 1]], R[targets[p]]
+        for c in range(len(block)):
+            step = z[p, c]
+            if step != 0:
+                for m in range(len(r)):
+                    r[m] += step * block[c, m]
+
+
+@compiled
+def _weight(v: Array, h: Array, kappa: float, limit: float, eta: float) -> float:
+    """Return the η with ‖v / (1 + η (h + κ))‖ = limit, or 0 if ‖v‖ is within the limit."""
+    for _ in range(30):
+        squares = slope = 0.0
+        for c in range(len(h)):
+            shrink = 1 / (1 + eta * (h[c] + kappa))
+            squares += (v[c] * shrink) ** 2
+            slope += (v[c] * shrink) ** 2 * shrink * (h[c] + kappa)
+        if slope == 0 or (eta == 0 and squares <= limit**2):
+            return 0.0
+        step = squares * (np.sqrt(squares) / limit - 1) / slope  # Newton's, for limit / ‖·‖ = 1.
+        eta = max(eta + step, 0.0)
+        if abs(step) <= 1e-4 * eta:
+            break
+    return eta
+
+
+@compiled
+def _pull(block: Array, r: Array, v: Array) -> float:
+    """v ← block r. Return its length."""
+    squares = 0.0
+    for c in range(len(block)):
+        total = np.float32(0)
+        for m in range(len(r)):
+            total += block[c, m] * r[m]
+        v[c] = total
+        squares += v[c] ** 2
+    return np.sqrt(squares)
+
+
+@compiled
+def _push(block: Array, v: Array, change: Array, r: Array) -> None:
+    """r ← r - blockᵀ v."""
+    for m in range(len(r)):
+        change[m] = 0
+    for c in range(len(block)):
+        step = np.float32(v[c])
+        for m in range(len(r)):
+            change[m] += step * block[c, m]
+    for m in range(len(r)):
+        r[m] -= change[m]
+
+
+@compiled
+def _project(r: Array, Qt: Array, near: Array) -> None:
+    """r ← r - Q Qᵀ r, and `near` ← r in single precision."""
+    for k in range(len(Qt)):
+        along = 0.0
+        for m in range(len(r)):
+            along += Qt[k, m] * r[m]
+        for m in range(len(r)):
+            r[m] -= along * Qt[k, m]
+    for m in range(len(r)):
+        near[m] = r[m]

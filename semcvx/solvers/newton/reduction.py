@@ -1,0 +1,54 @@
+"""Recognise a weighted group lasso among the models, and hand it to Newton's method."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from semcvx._base.types import Array
+from semcvx.solvers.design import Design
+from semcvx.solvers.newton.batch import Lasso
+from semcvx.solvers.newton.blocks import Blocks
+from semcvx.terms.base import Part, Reduction
+from semcvx.terms.layout import Layout
+
+
+def reduce(parts: Sequence[Part], layout: Layout) -> Reduction | str:
+    """Return the terms as one group lasso with (G, T) weights, or say which term is in the way."""
+    total = Reduction(np.zeros((len(layout.source), len(layout.targets))))
+    for term, weight, kernel in parts:
+        groups = layout.scope(kernel)
+        whole = len(groups) == len(layout.source)
+        found = term._reduce and term._reduce(layout if whole else layout.take(groups))
+        if not found:
+            return f"{term._name} is not a weighted group lasso"
+        if (found.ridge and not whole) or (found.metric is not None and len(parts) > 1):
+            return f"{term._name} does not combine with the rest into one group lasso"
+        np.asarray(total.weights)[slice(None) if whole else groups] += weight * found.weights
+        total = Reduction(total.weights, total.ridge + weight * found.ridge, found.metric)
+    return total if np.all(total.weights) else "the penalty lacks a group lasso on some edges"
+
+
+def as_lasso(design: Design, targets: Array, lam: float) -> tuple[Lasso, Array | None]:
+    """Return the group lasso of these targets, and the metric d if its variables are d ∘ w."""
+    found = reduce(design.parts, design.layout.select(targets))
+    assert not isinstance(found, str)
+    (Y, Q), starts = design.project(targets), design.layout.starts
+    weights = np.where(design.allowed[:, targets], found.weights, np.inf)
+    lasso = Lasso(
+        F=design.F,
+        starts=starts,
+        tail=design.tail,
+        Y=Y,
+        Q=Q,
+        weights=weights,
+        ridge=found.ridge,
+        lam=lam,
+        blocks=design.blocks,
+    )
+    if found.metric is None:
+        return lasso, None
+    F = np.asfortranarray(design.F / found.metric)
+    smoothness = np.maximum.reduceat(found.metric**2 - design.layout.scales**2, starts[:-1])
+    tail = design.tail / np.maximum(smoothness, 1e-100)
+    return replace(lasso, F=F, tail=tail, blocks=Blocks(F, starts)), found.metric

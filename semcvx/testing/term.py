@@ -1,0 +1,168 @@
+"""Check a term against its own CVXPY expression."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semcvx._base.errors import InputError
+from semcvx._base.types import Array, positive, whole
+from semcvx.model import SEM, Problem
+from semcvx.solvers.proximal.smooth import Smooth
+from semcvx.solvers.proximal.splitting import Operand, shrink, split
+from semcvx.terms import Coefficients, Constraint, Loss, Penalty, Variables
+from semcvx.terms.base import Part, Setting, Term
+from semcvx.testing import methods, small_problems
+from semcvx.testing.fault import Fault, running
+from semcvx.testing.separable import separable
+from semcvx.testing.subject import Subject
+
+METHODS = {
+    Loss: ("value", "gradient", "conjugate"),
+    Penalty: ("value", "prox", "dual_norm", "conjugate"),
+    Constraint: ("prox", "conjugate"),
+}
+
+
+def check_term(
+    term: Term,
+    *,
+    model: SEM | None = None,
+    problem: Problem | None = None,
+    seed: int = 0,
+    tol: float = 1e-6,
+) -> pd.DataFrame:
+    """Compare a term's methods with its expression g, and raise AssertionError if one is wrong.
+
+    CVXPY works out from g what each must return:
+
+        prox(W, step) = argmin step·g(U) + ½‖U - W‖²
+        dual_norm(V)  = max ⟨V, U⟩ over g(U) ≤ 1
+        conjugate(V)  = sup ⟨V, U⟩ - g(U)
+
+    Also checked are convexity, `value`, `gradient`, `curvature` and a claim to be `separable`. The
+    points have zero blocks and blocks of unequal sizes, and the steps range from 0.04 to 2.5.
+
+    Parameters
+    ----------
+    term : Loss, Penalty or Constraint
+        Of a sum, each summand is checked, and so is the prox that solvers compose from them.
+    model : SEM, optional
+        Use its kernels and lags. By default the first of a few small models that suits the term.
+    problem : Problem, optional
+        Use its data too, for a term that is made for them. Keep it small.
+    tol : float
+        The largest relative error. That of a prox is the error in what it minimises.
+
+    Returns
+    -------
+    DataFrame
+        What was checked: `term`, `check`, the number of `cases` and the largest `error`.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, semcvx as sc
+    >>> class Squares(sc.Penalty):
+    ...     def expression(self, v):
+    ...         return cp.sum_squares(v.W)
+    ...     def prox(self, w, step):
+    ...         return w.W / (1 + step)
+    >>> check_term(Squares())
+    Traceback (most recent call last):
+    AssertionError: Squares fails the check of prox, ...
+    """
+    __tracebackhide__ = True  # Pytest then shows the caller's line and not this function.
+    _require(term, model, problem)
+    seed, tol = whole("seed", seed, least=0), positive("tol", tol)
+    name, check, where = repr(term), "expression", ""
+    try:
+        if problem is None:
+            problem = small_problems.find(term, model, seed)
+        else:
+            with running("Its expression"):
+                problem = problem._with_terms(**small_problems.alone(term))
+        rows, where = [(name, check, 1, 0.0)], f", {_describe(problem)}"
+        for subject in _subjects(term, problem, seed, tol):
+            name, check = subject.term._name, "expression"
+            for check, cases in _checks(subject, problem):
+                if not (errors := list(cases)):
+                    raise Fault("CVXPY solved none of the cases. Is the set empty, or g unbounded?")
+                rows.append((name, check, len(errors), max(errors)))
+    except Fault as fault:
+        message = f"{name} fails the check of {check}{where}.\n{fault}"
+        raise AssertionError(message) from fault.__cause__
+    return pd.DataFrame(rows, columns=["term", "check", "cases", "error"])
+
+
+def _require(term: Any, model: Any, problem: Any) -> None:
+    if not isinstance(term, Loss | Penalty | Constraint):
+        remedy = f"Write {term.__name__}()." if isinstance(term, type) else "Subclass one of them."
+        raise InputError(f"{term!r} is not a Loss, a Penalty or a Constraint. {remedy}")
+    if not isinstance(model, SEM | None) or not isinstance(problem, Problem | None):
+        raise InputError("model= takes an SEM, and problem= takes what SEM.problem returns.")
+    if model is not None and problem is not None:
+        raise InputError("A problem has its model. Pass either model= or problem=.")
+
+
+def _describe(problem: Problem) -> str:
+    kernels = ", ".join(dict.fromkeys(repr(kernel) for _, kernel in problem.model._kernels))
+    sizes = np.unique(problem._design.layout.sizes).tolist()
+    return f"on {len(problem.nodes)} nodes with {kernels}, in blocks of {sizes} rows"
+
+
+def _subjects(term: Term, problem: Problem, seed: int, tol: float) -> Iterator[Subject]:
+    """Yield each summand as solvers get it, and then those that they shrink in one go."""
+    layout = replace(problem._encoding.layout, features=problem._encoding.features)
+    allowed = (layout.source[:, None] != layout.targets) | (layout.lag > 0)[:, None]
+    if not isinstance(term, Penalty):
+        setting = Setting(layout, problem._table.Y, problem._table.X, problem._rows)
+        yield Subject(term._bind(setting), layout, allowed, seed, tol)
+        return
+    parts = problem._instance.penalty.parts
+    for summand, _, kernel in parts:
+        groups = layout.scope(kernel)
+        yield Subject(summand, layout.take(groups), allowed[groups], seed, tol)
+    able: list[Part] = [part for part in parts if callable(part.term.prox)]
+    for piece in split(able, layout, 1.0):
+        if len(piece) > 1:
+            yield Subject(_Piece(piece), layout, allowed, seed, tol)
+
+
+def _checks(subject: Subject, problem: Problem) -> Iterator[tuple[str, Iterator[float]]]:
+    term = subject.term
+    names = next(names for kind, names in METHODS.items() if isinstance(term, kind))
+    for method in names:
+        if callable(getattr(term, method)):
+            if term._name in problem._instance.entangled:
+                raise Fault(
+                    f"It uses quantities that its {method} is not given, so no solver can call "
+                    "that. Keep a loss to the residual, and other terms to the edges."
+                )
+            yield method, getattr(methods, method)(subject)
+    if isinstance(term, Loss) and callable(term.gradient):
+        design = replace(problem._design, loss=term)
+        yield (
+            "curvature",
+            methods.curvature(subject, Smooth.of(design, design.layout.targets).curvature),
+        )
+    if term.separable:
+        yield "separable", separable(subject)
+
+
+@dataclass(frozen=True)
+class _Piece(Penalty):
+    """Summands whose proxes the solvers apply in turn."""
+
+    operands: list[Operand]
+
+    def expression(self, v: Variables) -> Any:
+        return sum(o.weight * o.term.expression(v._take(o.groups)) for o in self.operands)
+
+    def prox(self, w: Coefficients, step: float) -> Array:
+        return shrink(self.operands, w.W, step)
+
+    @property
+    def _name(self) -> str:
+        return " + ".join(operand.term._name for operand in self.operands)
