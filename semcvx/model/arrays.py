@@ -73,7 +73,7 @@ def export(problem: "Problem", lam: float) -> Arrays:
         F=design.F.copy(),
         starts=design.layout.starts.copy(),
         Y=design.Y.copy(),
-        X=design.Z[..., 0].T.copy() if problem._instance.slots else np.zeros_like(design.Y),
+        X=design.Z[..., 0].T.copy() if problem._instance.input_count else np.zeros_like(design.Y),
         Z=design.Z.copy(),
         allowed=design.allowed.copy(),
         weights=weights,
@@ -122,15 +122,15 @@ def judge(problem: "Problem", lam: float, W: Any, B: Any, tol: float) -> Solutio
     W *= layout.spread(design.allowed | stray)
     solution = best = assess(design, layout.targets, csc_array(W), lam)[0]
     if B is not None:
-        N, slots = len(nodes), problem._instance.slots
-        if slots > 1:
+        N, input_count = len(nodes), problem._instance.input_count
+        if input_count > 1:
             raise InputError("With several inputs per node there is no single B. Leave it out.")
         B = _numbers(_by_name(B, nodes, rows=True), "B", (N, N), (N,), (N, 1), (1, N))
         b = B.diagonal() if B.shape == (N, N) else B.ravel()
-        lengths = np.linalg.norm(design.Z[..., 0], axis=1)[:, None] if slots else 0
+        lengths = np.linalg.norm(design.Z[..., 0], axis=1)[:, None] if input_count else 0
         if B.shape == (N, N) and (np.abs(B - np.diag(b)) * lengths > negligible).any():
             faults.append("B is not diagonal.")
-        solution = _with_inputs(problem, solution, W, b, lam) if slots else solution
+        solution = _with_inputs(problem, solution, W, b, lam) if input_count else solution
     if solution.excess == np.inf and not faults:
         faults.append("W breaks a constraint.")
     excess = np.inf if faults else solution.excess

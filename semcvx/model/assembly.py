@@ -11,7 +11,7 @@ from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
 from semcvx.statement.instance import Instance
 from semcvx.terms import FunctionNorm, Known, Sign
-from semcvx.terms.base import Part, Setting, Sum
+from semcvx.terms.base import Setting, Sum, Summand
 from semcvx.terms.constraints import Exclusion
 from semcvx.terms.edges import mark
 from semcvx.terms.inspection import inspect
@@ -23,7 +23,11 @@ if TYPE_CHECKING:
 
 def assemble(model: "SEM", table: Table, rows: Array, encoding: Encoding) -> Instance:
     """Return the model on these rows of the table."""
-    layout, X, member = encoding.layout, encoding.inputs(table, rows), encoding.member(table, rows)
+    layout, X, in_condition = (
+        encoding.layout,
+        encoding.inputs(table, rows),
+        encoding.in_condition(table, rows),
+    )
     setting = Setting(layout, table.Y, table.X, rows)
     loss, penalty = model.loss._bind(setting), Sum(model.penalty._parts())._bind(setting)
     bound = [constraint._bind(setting) for constraint in model.constraints]
@@ -32,21 +36,25 @@ def assemble(model: "SEM", table: Table, rows: Array, encoding: Encoding) -> Ins
     _require_smoothness(penalty, layout)
 
     foreign = [
-        p for p in (Part(loss), *penalty.parts, *map(Part, constraints)) if not p.term._builtin
+        p
+        for p in (Summand(loss), *penalty.parts, *map(Summand, constraints))
+        if not p.term._builtin
     ]
     layout = replace(layout, features=encoding.features) if foreign else layout
-    slots, N = len(X) * member.shape[1], len(layout.nodes)
-    entangled = tuple(
+    input_count, N = len(X) * in_condition.shape[1], len(layout.nodes)
+    cvxpy_only = tuple(
         term._name
         for term, _, kernel in foreign
-        if not inspect(term, layout.take(layout.scope(kernel)), (slots, N) if slots > 1 else (N,))
+        if not inspect(
+            term, layout.take(layout.scope(kernel)), (input_count, N) if input_count > 1 else (N,)
+        )
     )
     return Instance(
         layout=layout,
         columns=encoding.columns,
         Y=encoding.targets(table, rows),
         X=X,
-        member=member,
+        in_condition=in_condition,
         intercept=model.intercept,
         first_stage=_first_stage(model, X),
         allowed=allowed,
@@ -54,7 +62,7 @@ def assemble(model: "SEM", table: Table, rows: Array, encoding: Encoding) -> Ins
         loss=loss,
         penalty=penalty,
         constraints=constraints,
-        entangled=entangled,
+        cvxpy_only=cvxpy_only,
     )
 
 

@@ -105,24 +105,24 @@ class Fit:
         With several inputs, conditions or powers it is a table with a column for each. Powers are
         those of the standardised input.
         """
-        encoding, slots = self.problem._encoding, self.problem._instance.slots
+        encoding, input_count = self.problem._encoding, self.problem._instance.input_count
         nodes, b = (
             self.problem._table.Y.columns,
-            self._coefficients[1][:slots] * encoding.units.scale,
+            self._coefficients[1][:input_count] * encoding.units.scale,
         )
-        if not slots:
+        if not input_count:
             return pd.Series(0.0, nodes, name="b")
         scales = np.array([units.scale for units in encoding.input_units])
         b = b.reshape(len(self._facets["condition"][0]), len(scales), -1, len(nodes))
         if b.shape[2] == 1:
             b = b * np.ptp(np.asarray(encoding.input_kernel._features(np.array([0.0, 1.0]))))
             b = b / np.where(scales > 0, scales, np.inf)[:, None]
-        if slots == 1:
+        if input_count == 1:
             return pd.Series(b.ravel(), nodes, name="b")
         levels = [self._facets["condition"][0], range(b.shape[1]), range(b.shape[2])]
         columns = pd.MultiIndex.from_product(levels, names=["condition", "input", "feature"])
         single = [level for level in range(3) if b.shape[level] == 1]
-        return pd.DataFrame(b.reshape(slots, -1).T, nodes, columns.droplevel(single))
+        return pd.DataFrame(b.reshape(input_count, -1).T, nodes, columns.droplevel(single))
 
     @cached_property
     def history(self) -> pd.DataFrame:

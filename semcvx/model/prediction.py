@@ -24,7 +24,7 @@ def fitted(fits: Sequence["Fit"], table: Table, rows: Array) -> list[Array]:
     used = np.concatenate([fit._coefficients[0].indices for fit in fits])
     groups = np.unique(layout.starts.searchsorted(np.unique(used), "right") - 1)
     F, kept = encoding.regressors(table, rows, groups), layout.rows(groups)
-    Z = covariates(encoding.inputs(table, rows), encoding.member(table, rows), intercept)
+    Z = covariates(encoding.inputs(table, rows), encoding.in_condition(table, rows), intercept)
     return [
         (W.tocsr()[kept].T @ F.T).T + np.einsum("jmq,qj->mj", Z, C)
         for W, C in (fit._coefficients for fit in fits)

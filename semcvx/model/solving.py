@@ -13,9 +13,9 @@ from semcvx._base.types import Array
 from semcvx._runtime import parallel
 from semcvx.model import arrays
 from semcvx.model.fit import Fit
-from semcvx.reference.roots import carriers
+from semcvx.reference.roots import basis_changes
 from semcvx.solvers import footprint
-from semcvx.solvers.choice import METHODS, Method, choose, lack, name_of
+from semcvx.solvers.choice import METHODS, Method, choose, name_of, obstacle
 from semcvx.solvers.lam_max import by_formula, by_prox
 from semcvx.solvers.newton.method import newton
 from semcvx.solvers.path import assess, chunks, compiled, solve_chunk
@@ -37,7 +37,7 @@ def solve_path(
     start: Fit | None,
 ) -> list[Fit]:
     """Solve at each lam, in the order given."""
-    chosen = choose(solver, problem._design, problem._instance.entangled)
+    chosen = choose(solver, problem._design, problem._instance.cvxpy_only)
     if isinstance(chosen, Method):
         method, design = (
             chosen._replace(max_iter=max_iter or chosen.max_iter),
@@ -68,9 +68,9 @@ def solve_path(
 
 def lam_max(problem: "Problem") -> float:
     """Return the smallest lam at which all penalised coefficients are zero."""
-    design, entangled = problem._design, problem._instance.entangled
+    design, cvxpy_only = problem._design, problem._instance.cvxpy_only
     for needs, method in (("newton", by_formula), ("admm", by_prox)):
-        if not lack(needs, design, entangled):
+        if not obstacle(needs, design, cvxpy_only):
             parts = chunks(design)
             return max(method(design.compact, t) for t in track(parts, len(parts), "lam_max"))
     from semcvx.reference.conic import Conic
@@ -80,7 +80,7 @@ def lam_max(problem: "Problem") -> float:
 
 def require_certificate(problem: "Problem") -> None:
     """Refuse to judge outside coefficients of a model that only CVXPY understands."""
-    if why := lack("admm", problem._design, problem._instance.entangled):
+    if why := obstacle("admm", problem._design, problem._instance.cvxpy_only):
         raise InputError(f"Coefficients of this model cannot be certified. {why}")
 
 
@@ -106,10 +106,10 @@ def _by_cvxpy(
 def _judged(problem: "Problem", lam: float, answer: "Answer", tol: float) -> Solution:
     """Carry a conic solver's answer to the problem's own factors, and certify it there."""
     instance, design, roots = problem._instance, problem._design, problem._roots
-    maps = carriers(instance, roots, problem._encoding.features)
+    maps = basis_changes(instance, roots, problem._encoding.features)
     W = np.vstack([carry @ block for carry, block in zip(maps, answer.blocks, strict=True)])
     excess, floor, certified = np.nan, 1e-10 * float((instance.Y**2).sum()) / 2, False
-    if not lack("admm", design, instance.entangled):
+    if not obstacle("admm", design, instance.cvxpy_only):
         penalised = csc_array(W * design.layout.spread(design.allowed))
         judged = assess(design.compact, design.layout.targets, penalised, lam)[0]
         if certified := judged.certified and judged.excess < np.inf:
@@ -135,7 +135,7 @@ def _sharper(problem: "Problem", W: csc_array, lam: float) -> float:
     The bound from a conic solver's own residual is only as good as the root of its error.
     """
     design, method = problem._design.compact, METHODS["newton"]._replace(max_iter=3)
-    if not lam or lack("newton", design, problem._instance.entangled):
+    if not lam or obstacle("newton", design, problem._instance.cvxpy_only):
         return -np.inf
     found = (solve_chunk(design, t, [lam], method, 1e-8, W[:, t])[0] for t in chunks(design))
     return sum(solution.objective - solution.excess for solution in found)

@@ -144,7 +144,7 @@ class Conic:
     ) -> tuple[Array, Formulation, str, Array]:
         """Solve on a working set of groups, until all the others meet the dual condition."""
         instance, screen = self.instance, self._screen
-        (Z,) = covariates(instance.X[..., target], instance.member, instance.intercept)
+        (Z,) = covariates(instance.X[..., target], instance.in_condition, instance.intercept)
         groups = screen.guess(instance.Y[:, target[0]], Z, limits)
         for rounds in range(len(limits) + 5):
             stated = factored(instance, self.roots, lam, target, groups)
@@ -176,7 +176,7 @@ class Conic:
         empty = Variables(v._layout, zeros, self.roots, v.b, R)
         link, held = v.residual == R, [*stated.problem.constraints, v.W == 0]
         # A penalty on B makes the empty network's residual depend on lam, so repeat.
-        for _ in range(20 if instance.entangled else 1):
+        for _ in range(20 if instance.cvxpy_only else 1):
             objective = instance.loss.expression(empty) + lam * instance.penalty.expression(empty)
             try:
                 self._run(cp.Problem(cp.Minimize(objective), [link, *held]), targets)

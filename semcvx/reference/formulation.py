@@ -57,7 +57,7 @@ def literal(instance: Instance, roots: list[Array], lam: float, targets: Array) 
 
     b = []
     for slot, X in enumerate(_inputs(instance)):
-        B = cp.Variable((N, T), name="B" if instance.slots == 1 else f"B_{slot}")
+        B = cp.Variable((N, T), name="B" if instance.input_count == 1 else f"B_{slot}")
         diagonal = np.arange(N)[:, None] == targets
         constraints.append(B[~(diagonal & np.any(X, axis=0)[:, None])] == 0)
         fit += X @ B
@@ -83,7 +83,7 @@ def factored(
 
     b = []
     for slot, X in enumerate(_inputs(instance)):
-        b.append(cp.Variable(T, name="b" if instance.slots == 1 else f"b_{slot}"))
+        b.append(cp.Variable(T, name="b" if instance.input_count == 1 else f"b_{slot}"))
         fit += cp.multiply(X[:, targets], cp.reshape(b[-1], (1, T), order="C"))
         if (idle := ~X[:, targets].any(0)).any():
             constraints.append(b[-1][idle] == 0)
@@ -97,12 +97,12 @@ def evaluate(
     fit: Any = sum(_regressors(instance, g, roots[g]) @ block for g, block in enumerate(blocks))
     fit += sum(X * b for X, b in zip(_inputs(instance), C, strict=False))
     if instance.intercept:
-        fit += instance.member @ C[instance.slots :]
+        fit += instance.in_condition @ C[instance.input_count :]
     free = instance.allowed.copy()
     free[tuple(instance.known.T)] = True
     strays = [np.abs(block * ~row).max() for block, row in zip(blocks, free, strict=True)]
     penalised = [cp.Constant(b * row) for b, row in zip(blocks, instance.allowed, strict=True)]
-    b = _stack([cp.Constant(row) for row in C[: instance.slots]], len(instance.layout.nodes))
+    b = _stack([cp.Constant(row) for row in C[: instance.input_count]], len(instance.layout.nodes))
     v = Variables(instance.layout, penalised, roots, b, cp.Constant(instance.Y - fit))
     objective = instance.loss.expression(v) + lam * instance.penalty.expression(v)
     strays += [np.max(c.violation()) for term in instance.constraints for c in term._constraints(v)]
@@ -124,8 +124,8 @@ def _complete(
     """Add what both forms share: intercepts, known edges and the terms."""
     T, C, known = len(targets), list(b), {}
     if instance.intercept:
-        C.append(cp.Variable((instance.member.shape[1], T), name="intercept"))
-        fit += instance.member.astype(float) @ C[-1]
+        C.append(cp.Variable((instance.in_condition.shape[1], T), name="intercept"))
+        fit += instance.in_condition.astype(float) @ C[-1]
     for g, target in instance.known[np.isin(instance.known[:, 1], targets)]:
         squares, place = (roots[g] ** 2).sum(0), np.asarray(targets == target, dtype=float)
         rank = (
@@ -150,11 +150,11 @@ def _regressors(instance: Instance, g: int, matrix: Array) -> Array:
     """Project on the instruments, if any, and keep the rows of the group's condition."""
     if (S := instance.first_stage) is not None:
         matrix = S @ (S.T @ matrix)
-    return matrix * instance.member[:, [instance.layout.condition[g]]]
+    return matrix * instance.in_condition[:, [instance.layout.condition[g]]]
 
 
 def _inputs(instance: Instance) -> list[Array]:
-    return [X * rows[:, None] for rows in instance.member.T for X in instance.X]
+    return [X * rows[:, None] for rows in instance.in_condition.T for X in instance.X]
 
 
 def _stack(b: list[Any], T: int) -> Any:

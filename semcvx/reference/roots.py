@@ -30,10 +30,10 @@ def thin_roots(instance: Instance) -> list[Array]:
     """
     columns = track(instance.columns, len(instance.columns), "Diagonalising")
     roots = [_thin_root(column, instance.intercept) for column in columns]
-    return roots * instance.member.shape[1]
+    return roots * instance.in_condition.shape[1]
 
 
-def carriers(instance: Instance, roots: list[Array], features: Array) -> list[Array]:
+def basis_changes(instance: Instance, roots: list[Array], features: Array) -> list[Array]:
     """Return each group's partial isometry from the coordinates of `roots` to those of W."""
     layout, found = instance.layout, []
     for g, root in enumerate(roots):

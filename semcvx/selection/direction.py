@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
         return reversed_ or (self.gain < 0 and self.reach < STRONG)
 
 
-class Judge:
+class DirectionTest:
     """Weighs the two directions of a pair, with the other sources of both nodes held fixed."""
 
     def __init__(self, problem: Problem, refit: Refit) -> None:
@@ -81,10 +81,10 @@ class Judge:
         return self._seen[key][int(i > j)]
 
     def _weigh(self, i: int, j: int, held: Sizes) -> tuple[Evidence, Evidence]:
-        design, slots = self._refit.design, self._instance.slots
+        design, input_count = self._refit.design, self._instance.input_count
         base = design.Z.shape[2] - design.known_rows.shape[1]
         features = (self._refit.features(g, size) for g, size in held.items())
-        Q = _span(np.hstack([design.Z[i, :, slots:base], *features]))
+        Q = _span(np.hstack([design.Z[i, :, input_count:base], *features]))
         (tests_ij, gain_ij), (tests_ji, gain_ji) = self._side(i, j, Q), self._side(j, i, Q)
         difference, n = gain_ij - gain_ji, self._refit.samples
         spread = np.sqrt(n) * difference.std()
@@ -97,10 +97,10 @@ class Judge:
 
     def _side(self, i: int, j: int, Q: Array) -> tuple[tuple[float, float, float], Array]:
         """Return the tests of x_i, and what y_i adds to twice the log-likelihood of each y_j."""
-        design, n, slots = self._refit.design, self._refit.samples, self._instance.slots
-        Q = np.hstack([Q, _span(design.Z[j, :, :slots], Q)])
+        design, n, input_count = self._refit.design, self._refit.samples, self._instance.input_count
+        Q = np.hstack([Q, _span(design.Z[j, :, :input_count], Q)])
         source, target = _off(design.Y[:, [i, j]], Q).T
-        free, x = max(n - Q.shape[1], 0), design.Z[i, :, :slots]
+        free, x = max(n - Q.shape[1], 0), design.Z[i, :, :input_count]
         floor = EXACT * (design.Y[:, [i, j]] ** 2).sum(0) + 1e-300
 
         def chi2(y: Array, basis: Array, floor: float) -> float:

@@ -30,7 +30,7 @@ class Search(NamedTuple):
 def search(problem: Problem, refit: Refit, solver: Any, n_jobs: int) -> list[Search]:
     """Follow each target's path for as long as it brings groups that are worth refitting."""
     design, lams = problem._design, paths.grid(problem)
-    method = choose(solver, design, problem._instance.entangled)
+    method = choose(solver, design, problem._instance.cvxpy_only)
     jobs = [(targets, lams, method) for targets in chunks(design)]
     shared = (refit, design.compact)
     parts = parallel.run(

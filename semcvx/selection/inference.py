@@ -13,8 +13,8 @@ from semcvx.model import SEM, Fit, Problem
 from semcvx.selection import ebic, network, paths
 from semcvx.selection.cautions import cautions
 from semcvx.selection.cross_validation import cross_validate, split
-from semcvx.selection.direction import Judge
-from semcvx.selection.refit import Refit, Sizes, tamed
+from semcvx.selection.direction import DirectionTest
+from semcvx.selection.refit import Refit, Sizes, winsorised
 from semcvx.selection.result import Selection
 from semcvx.selection.stability import stability
 from semcvx.solvers.choice import Method, choose
@@ -105,10 +105,10 @@ def infer(
 
     with one_thread():
         robust = method == "ebic" and not problem._design.quadratic
-        refit = Refit.of(problem, gamma, tamed(problem, solver, n_jobs) if robust else None)
-        judge = Judge(problem, refit)
+        refit = Refit.of(problem, gamma, winsorised(problem, solver, n_jobs) if robust else None)
+        direction = DirectionTest(problem, refit)
         if method == "ebic":
-            fit, selection, sizes = _by_ebic(problem, refit, judge, gamma, tol, **options)
+            fit, selection, sizes = _by_ebic(problem, refit, direction, gamma, tol, **options)
         elif method == "stability":
             selection, frequency = stability(
                 problem,
@@ -129,9 +129,9 @@ def infer(
             fit = problem.solve(selection.lam or 0, tol=tol, **options)
             sizes = network.skeleton(fit, refit)
             if note and _can_thin(problem):
-                fit, sizes, said = network.thin(fit, refit, judge, sizes, tol=tol, **options)
+                fit, sizes, said = network.thin(fit, refit, direction, sizes, tol=tol, **options)
                 selection = replace(selection, summary=f"{selection.summary} {said}")
-        directed, caveat = network.directions(fit, judge, sizes)
+        directed, caveat = network.directions(fit, direction, sizes)
 
     fit.edges = fit.edges.assign(directed=directed)
     lines = [note, selection.summary, caveat if len(directed) else "No edge stands out from noise."]
@@ -160,7 +160,7 @@ def _method(problem: Problem, select: str, solver: Any) -> tuple[str, str]:
         why = f"a refit would ignore {others[0]}"
     elif not design.separable or problem.model.latent:
         why = "the model is not known to treat each target on its own"
-    elif not isinstance(choose(solver, design, instance.entangled), Method):
+    elif not isinstance(choose(solver, design, instance.cvxpy_only), Method):
         why = "it needs one of the built-in solvers, not CVXPY"
     elif problem.lam_max == np.inf:
         why = "no lam empties the network"
@@ -170,11 +170,19 @@ def _method(problem: Problem, select: str, solver: Any) -> tuple[str, str]:
 
 
 def _by_ebic(
-    problem: Problem, refit: Refit, judge: Judge, gamma: float, tol: float, solver: Any, n_jobs: int
+    problem: Problem,
+    refit: Refit,
+    direction: DirectionTest,
+    gamma: float,
+    tol: float,
+    solver: Any,
+    n_jobs: int,
 ) -> tuple[Fit, Selection, list[Sizes]]:
     searches = ebic.search(problem, refit, solver, n_jobs)
     entered, lams = [found.entered for found in searches], paths.grid(problem)
-    sizes, echoes = network.drop_echoes(refit, judge, entered, [found.sizes for found in searches])
+    sizes, echoes = network.drop_echoes(
+        refit, direction, entered, [found.sizes for found in searches]
+    )
     blocks = [(g, j) for j, groups in enumerate(sizes) for g in groups]
     lam = min((entered[j][g] for g, j in blocks), default=lams[0])
     fit = network.solve_on(problem, blocks, lam, solver=solver, tol=tol, n_jobs=n_jobs)

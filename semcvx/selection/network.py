@@ -9,7 +9,7 @@ import pandas as pd
 from semcvx._base.progress import track
 from semcvx.model import Fit, Problem
 from semcvx.selection import paths
-from semcvx.selection.direction import STRONG, Judge
+from semcvx.selection.direction import STRONG, DirectionTest
 from semcvx.selection.refit import Refit, Regression, Sizes
 from semcvx.terms.support import Support
 
@@ -24,7 +24,7 @@ def prune(refit: Refit, target: int, offered: Collection[int], sizes: Sizes) -> 
 
 
 def drop_echoes(
-    refit: Refit, judge: Judge, offered: Sequence[Collection[int]], network: list[Sizes]
+    refit: Refit, direction: DirectionTest, offered: Sequence[Collection[int]], network: list[Sizes]
 ) -> tuple[list[Sizes], int]:
     """Bar the edges that only echo their reverse, and choose again, until none is left."""
     source = refit.design.layout.source
@@ -34,7 +34,7 @@ def drop_echoes(
             (g, j)
             for j, sizes in track(enumerate(network), len(network), "Directing")
             for g in sizes
-            if not judge.settled(g, j) and judge.evidence(source[g], j, network).refuted
+            if not direction.settled(g, j) and direction.evidence(source[g], j, network).refuted
         }
         if not echoes:
             return network, len(barred)
@@ -50,11 +50,11 @@ def skeleton(fit: Fit, refit: Refit) -> list[Sizes]:
 
 
 def thin(
-    fit: Fit, refit: Refit, judge: Judge, sizes: list[Sizes], **options: Any
+    fit: Fit, refit: Refit, direction: DirectionTest, sizes: list[Sizes], **options: Any
 ) -> tuple[Fit, list[Sizes], str]:
     """Solve again on the edges of a fit that survive a refit, in any of their conditions."""
     offered, encoding = _groups(fit), fit.problem._encoding
-    sizes, _ = drop_echoes(refit, judge, offered, sizes)
+    sizes, _ = drop_echoes(refit, direction, offered, sizes)
     period, G = len(encoding.bases), len(encoding.layout.source)
     blocks = {
         (h, j) for j, kept in enumerate(sizes) for g in kept for h in range(g % period, G, period)
@@ -85,17 +85,17 @@ def edge_blocks(fit: Fit) -> list[tuple[int, int]]:
     return list(zip(blocks.group.tolist(), blocks.target.tolist(), strict=True))
 
 
-def directions(fit: Fit, judge: Judge, network: list[Sizes]) -> tuple[pd.Series, str]:
+def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tuple[pd.Series, str]:
     """Return whether each edge's direction is established, and say why where it is not."""
     instance, causes = fit.problem._instance, []
     driven = np.asarray(instance.X.any((0, 1)))
     for g, j in edge_blocks(fit):
         i = instance.layout.source[g]
-        if judge.settled(g, j):
+        if direction.settled(g, j):
             causes.append("")
         elif not driven[i]:
             causes.append("the source has no input")
-        elif (evidence := judge.evidence(i, j, network)).strength <= STRONG:
+        elif (evidence := direction.evidence(i, j, network)).strength <= STRONG:
             causes.append("the source's input is weak or shared")
         else:
             causes.append("" if evidence.confirmed else "the source's input does not confirm it")

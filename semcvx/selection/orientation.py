@@ -30,7 +30,7 @@ def log_odds(problem: Problem, size: Array) -> Array:
         nearness[[i, j]] = 0
         near = np.argsort(-nearness, kind="stable")[: min(NEIGHBOURS, len(Y) // 10)]
         near = near[nearness[near] > 0]
-        held = np.hstack([instance.member, Y[:, near], *instance.X[:, :, [i, j]]])
+        held = np.hstack([instance.in_condition, Y[:, near], *instance.X[:, :, [i, j]]])
         pair = Y[:, [i, j]] - held @ np.linalg.lstsq(held, Y[:, [i, j]], rcond=1e-9)[0]
         if (pair.std(0) > 1e-6 * Y[:, [i, j]].std(0)).all():
             odds[i, j] = len(Y) * _likelihood_ratio(*(pair / pair.std(0)).T) / TEMPER

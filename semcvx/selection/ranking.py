@@ -77,8 +77,8 @@ def rank_edges(
     N, names = table.Y.shape[1], table.Y.columns.to_flat_index()
     require(96 * N * N, "A score for every pair", "Take fewer nodes, or use infer.")
     model = as_model(model, RANKING_MODEL)
-    tamed = model.standardize and model.kernel == RANKING_MODEL.kernel
-    problem = Problem(model, replace(table, Y=_clipped(table.Y)) if tamed else table)
+    clip = model.standardize and model.kernel == RANKING_MODEL.kernel
+    problem = Problem(model, replace(table, Y=_clipped(table.Y)) if clip else table)
     scrutinise(table.Y)
     with one_thread():
         path = _Path(problem)

@@ -141,7 +141,7 @@ def _residual_sums(gram: Array) -> Array:
     return np.maximum(total - np.concatenate([[0], explained.cumsum()]), EXACT)
 
 
-def tamed(problem: Problem, solver: Any, n_jobs: int) -> Design:
+def winsorised(problem: Problem, solver: Any, n_jobs: int) -> Design:
     """Return a design on which least squares can stand in for the Huber loss.
 
     The residuals of a first fit are cut off at 2.5 robust standard deviations of each target.

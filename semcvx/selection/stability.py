@@ -74,7 +74,7 @@ def _halves(problem: Problem, count: int, seed: int) -> list[Array]:
         raise InputError(f"Stability selection needs 4 samples or more, and there are {M}.")
     timed = problem.model.lags != (0,) and M >= 2 * BLOCKS
     unit = np.arange(M) * BLOCKS // M if timed else np.arange(M)
-    condition = problem._instance.member.argmax(1)[np.unique(unit, return_index=True)[1]]
+    condition = problem._instance.in_condition.argmax(1)[np.unique(unit, return_index=True)[1]]
     halves = []
     for _ in range(-(-count // 2)):
         order = np.lexsort([rng.random(len(condition)), condition])

@@ -40,7 +40,7 @@ METHODS = {  # Fastest first.
 }
 
 
-def lack(name: str, design: Design, entangled: tuple[str, ...]) -> str:
+def obstacle(name: str, design: Design, cvxpy_only: tuple[str, ...]) -> str:
     """Return why a hand-written solver cannot solve the problem, or nothing if it can."""
     loss, first = design.loss, np.arange(1 if design.separable else len(design.Z))
     if name == "newton":
@@ -56,9 +56,9 @@ def lack(name: str, design: Design, entangled: tuple[str, ...]) -> str:
     for term, _, _ in design.parts:
         if not callable(term.prox):
             return f"{term._name} has no prox. Give it a prox method, {instead}"
-    if entangled:
+    if cvxpy_only:
         return (
-            f"The expression of {entangled[0]} uses quantities that its prox or gradient is not "
+            f"The expression of {cvxpy_only[0]} uses quantities that its prox or gradient is not "
             f"given. Keep a loss to the residual and other terms to the edges, {instead}"
         )
     if name in ("pg", "apg"):
@@ -67,7 +67,7 @@ def lack(name: str, design: Design, entangled: tuple[str, ...]) -> str:
     return ""
 
 
-def choose(solver: Any, design: Design, entangled: tuple[str, ...]) -> Method | str | Callable:
+def choose(solver: Any, design: Design, cvxpy_only: tuple[str, ...]) -> Method | str | Callable:
     """Return a `Method`, the name of a conic solver, or a user's plain function."""
     if callable(solver):
         if not _iterates(solver):
@@ -76,12 +76,14 @@ def choose(solver: Any, design: Design, entangled: tuple[str, ...]) -> Method | 
     elif not isinstance(solver, str) or solver.lower() not in ("auto", *METHODS, *CONIC):
         raise unknown("solver", solver, ["auto", *METHODS, *CONIC])
     elif solver.lower() == "auto":
-        return next((m for m in METHODS.values() if not lack(m.name, design, entangled)), CONIC[0])
+        return next(
+            (m for m in METHODS.values() if not obstacle(m.name, design, cvxpy_only)), CONIC[0]
+        )
     elif solver.lower() in CONIC:
         return solver.lower()
     else:
         solver = METHODS[solver.lower()]
-    if why := lack("admm" if solver.foreign else solver.name, design, entangled):
+    if why := obstacle("admm" if solver.foreign else solver.name, design, cvxpy_only):
         raise InputError(f"Solver {solver.name!r} cannot solve this model. {why}")
     return solver
 

@@ -14,7 +14,7 @@ from semcvx._base.progress import track
 from semcvx._base.types import Array
 from semcvx.solvers.newton.blocks import Blocks
 from semcvx.statement.instance import LEADING, Instance, covariates
-from semcvx.terms.base import Loss, Part
+from semcvx.terms.base import Loss, Summand
 from semcvx.terms.layout import Layout
 from semcvx.terms.losses import LeastSquares
 
@@ -36,7 +36,7 @@ class Design:
         Inputs, intercepts, and then the features of known edges, padded with zeros.
     known_rows : (N, k) int array
         The row of W that each of the last k columns of Z stands for, or -1.
-    parts : tuple of Part
+    parts : tuple of Summand
         The constraints and the summands of the penalty.
     """
 
@@ -48,7 +48,7 @@ class Design:
     allowed: Array
     layout: Layout
     loss: Loss
-    parts: tuple[Part, ...]
+    parts: tuple[Summand, ...]
     separable: bool
 
     def __post_init__(self) -> None:
@@ -61,17 +61,21 @@ class Design:
     def of(cls, instance: Instance, F: Array, tail: Array) -> Self:
         """Build the design from the features F of all groups."""
         layout, loss, Y = instance.layout, instance.loss, instance.Y
-        S, rows, conditions = instance.first_stage, _known_rows(instance), instance.member.shape[1]
+        S, rows, conditions = (
+            instance.first_stage,
+            _known_rows(instance),
+            instance.in_condition.shape[1],
+        )
         weights = loss.weights if type(loss) is LeastSquares else None
         copies = (S is not None) + (conditions > 1) + (weights is not None)
-        unpenalised = rows.shape[1] + instance.slots + conditions
+        unpenalised = rows.shape[1] + instance.input_count + conditions
         size = min(copies, 2) * F.nbytes + 2 * unpenalised * Y.nbytes
         require(size, "The problem", "Use fewer nodes, samples, inputs or known edges.")
         if S is not None:
             F = (F.T @ S @ S.T).T
         if conditions > 1:
-            F = np.multiply(F, instance.member[:, layout.spread(layout.condition)], order="F")
-        Z = covariates(instance.X, instance.member, instance.intercept)
+            F = np.multiply(F, instance.in_condition[:, layout.spread(layout.condition)], order="F")
+        Z = covariates(instance.X, instance.in_condition, instance.intercept)
         Z = np.dstack([Z, (F[:, rows] * (rows >= 0)).transpose(1, 0, 2)])
         if weights is not None:
             root, tail = np.sqrt(weights)[:, None], tail * loss.curvature
@@ -85,7 +89,7 @@ class Design:
             allowed=instance.allowed,
             layout=layout,
             loss=loss,
-            parts=(*map(Part, instance.constraints), *instance.penalty.parts),
+            parts=(*map(Summand, instance.constraints), *instance.penalty.parts),
             separable=instance.separable,
         )
 

@@ -30,7 +30,7 @@ class Instance:
         Group g has ``columns[g % len(columns)]``: the conditions share them.
     X : (p, M, N) array
         The features of each node's inputs; zero where a node has fewer than p.
-    member : (M, C) bool array
+    in_condition : (M, C) bool array
         The condition of each sample.
     first_stage : (M, k) array or None
         S, if the features are first projected on the inputs by H = S Sᵀ.
@@ -40,7 +40,7 @@ class Instance:
         The pairs (group, target) that are fitted without a penalty.
     constraints : tuple of Constraint
         Those that `allowed` and `known` do not already express.
-    entangled : tuple of str
+    cvxpy_only : tuple of str
         The terms that reach beyond what a prox or a gradient is given.
     """
 
@@ -48,7 +48,7 @@ class Instance:
     columns: tuple[Column, ...]
     Y: Array
     X: Array
-    member: Array
+    in_condition: Array
     intercept: bool
     first_stage: Array | None
     allowed: Array
@@ -56,7 +56,7 @@ class Instance:
     loss: Loss
     penalty: Sum
     constraints: tuple[Constraint, ...]
-    entangled: tuple[str, ...]
+    cvxpy_only: tuple[str, ...]
 
     @property
     def separable(self) -> bool:
@@ -65,13 +65,17 @@ class Instance:
         return all(term.separable for term in terms)
 
     @property
-    def slots(self) -> int:
+    def input_count(self) -> int:
         """The number of input coefficients of each target."""
-        return len(self.X) * self.member.shape[1]
+        return len(self.X) * self.in_condition.shape[1]
 
 
-def covariates(X: Array, member: Array, intercept: bool) -> Array:
+def covariates(X: Array, in_condition: Array, intercept: bool) -> Array:
     """Return each target's inputs and then its intercepts, by condition: targets × samples × q."""
     _, M, N = X.shape
-    inputs = np.einsum("pmn,mc->nmcp", X, member).reshape(N, M, -1)
-    return np.dstack([inputs, np.broadcast_to(member, (N, *member.shape))]) if intercept else inputs
+    inputs = np.einsum("pmn,mc->nmcp", X, in_condition).reshape(N, M, -1)
+    return (
+        np.dstack([inputs, np.broadcast_to(in_condition, (N, *in_condition.shape))])
+        if intercept
+        else inputs
+    )

@@ -205,8 +205,8 @@ class Penalty(Term):
         """Return the penalty on the groups of one kernel, of a model that names several."""
         return Sum(tuple(part._replace(kernel=kernel) for part in self._parts()))
 
-    def _parts(self) -> tuple["Part", ...]:
-        return (Part(self),)
+    def _parts(self) -> tuple["Summand", ...]:
+        return (Summand(self),)
 
     def _evaluate(self, w: Coefficients) -> Array:
         if callable(self.value):
@@ -216,7 +216,7 @@ class Penalty(Term):
         return self.expression(Variables._of(cp.Constant(w.W), w._layout)).value
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """A term with its multiplier, on the groups of one kernel or of all."""
 
     term: Any
@@ -228,7 +228,7 @@ class Part(NamedTuple):
 class Sum(Penalty):
     """A weighted sum of penalties. Solvers take it apart: it has no prox of its own."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[Summand, ...]
 
     def expression(self, v: Variables) -> Any:
         import cvxpy as cp
@@ -245,16 +245,16 @@ class Sum(Penalty):
             for term, weight, kernel in self.parts
         )
 
-    def _parts(self) -> tuple[Part, ...]:
+    def _parts(self) -> tuple[Summand, ...]:
         return self.parts
 
     def _bind(self, setting: Setting) -> "Sum":
-        parts: list[Part] = []
+        parts: list[Summand] = []
         for term, weight, kernel in self.parts:
             layout = setting.layout
             layout = layout if kernel is None else layout.take(layout.scope(kernel))
             bound = term._bind(setting._replace(layout=layout))
-            parts += [Part(p.term, weight * p.weight, kernel) for p in bound._parts()]
+            parts += [Summand(p.term, weight * p.weight, kernel) for p in bound._parts()]
         return Sum(tuple(parts))
 
     def _formula(self) -> tuple[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.terms.base import Part, Penalty, Setting, Sum
+from semcvx.terms.base import Penalty, Setting, Sum, Summand
 from semcvx.terms.quantities import Coefficients, Variables
 
 
@@ -35,7 +35,7 @@ class Fusion(Penalty):
 
     def _pairs(self, conditions: Array) -> Sum:
         return Sum(
-            tuple(Part(Difference(*pair)) for pair in combinations(np.unique(conditions), 2))
+            tuple(Summand(Difference(*pair)) for pair in combinations(np.unique(conditions), 2))
         )
 
     def _bind(self, setting: Setting) -> Penalty:

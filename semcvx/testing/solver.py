@@ -112,7 +112,7 @@ def _default_trial(name: str, seed: int) -> Trial:
 
 def _attempt(solver: Any, trial: Trial, tol: float, max_iter: int | None) -> dict[str, Any]:
     problem = trial.best.problem
-    chosen = choose(solver, problem._design, problem._instance.entangled)
+    chosen = choose(solver, problem._design, problem._instance.cvxpy_only)
     began = time.perf_counter()
     with one_thread():
         if isinstance(solver, str):

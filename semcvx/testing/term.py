@@ -13,7 +13,7 @@ from semcvx.model import SEM, Problem
 from semcvx.solvers.proximal.smooth import Smooth
 from semcvx.solvers.proximal.splitting import Operand, shrink, split
 from semcvx.terms import Coefficients, Constraint, Loss, Penalty, Variables
-from semcvx.terms.base import Part, Setting, Term
+from semcvx.terms.base import Setting, Summand, Term
 from semcvx.testing import methods, small_problems
 from semcvx.testing.fault import Fault, running
 from semcvx.testing.separable import separable
@@ -124,7 +124,7 @@ def _subjects(term: Term, problem: Problem, seed: int, tol: float) -> Iterator[S
     for summand, _, kernel in parts:
         groups = layout.scope(kernel)
         yield Subject(summand, layout.take(groups), allowed[groups], seed, tol)
-    able: list[Part] = [part for part in parts if callable(part.term.prox)]
+    able: list[Summand] = [part for part in parts if callable(part.term.prox)]
     for piece in split(able, layout, 1.0):
         if len(piece) > 1:
             yield Subject(_Piece(piece), layout, allowed, seed, tol)
@@ -135,7 +135,7 @@ def _checks(subject: Subject, problem: Problem) -> Iterator[tuple[str, Iterator[
     names = next(names for kind, names in METHODS.items() if isinstance(term, kind))
     for method in names:
         if callable(getattr(term, method)):
-            if term._name in problem._instance.entangled:
+            if term._name in problem._instance.cvxpy_only:
                 raise Fault(
                     f"It uses quantities that its {method} is not given, so no solver can call "
                     "that. Keep a loss to the residual, and other terms to the edges."

@@ -14,8 +14,8 @@ from semcvx._base.errors import ConvergenceWarning, InputError, SolverError
 from semcvx._base.progress import track
 from semcvx._base.types import positive
 from semcvx.model import Fit, Problem
-from semcvx.reference.roots import carriers
-from semcvx.solvers.choice import CONIC, METHODS, choose, lack, name_of
+from semcvx.reference.roots import basis_changes
+from semcvx.solvers.choice import CONIC, METHODS, choose, name_of, obstacle
 from semcvx.solvers.path import assess
 from semcvx.terms.layout import unknown
 from semcvx.validation.report import Report
@@ -61,15 +61,15 @@ def validate(
     """
     if str(reference).lower() not in CONIC:
         raise unknown("reference", reference, CONIC)
-    design, entangled, tol = problem._design, problem._instance.entangled, positive("tol", tol)
+    design, cvxpy_only, tol = problem._design, problem._instance.cvxpy_only, positive("tol", tol)
     if solvers is None:
-        able = [name for name in METHODS if not lack(name, design, entangled)]
+        able = [name for name in METHODS if not obstacle(name, design, cvxpy_only)]
         solvers = able or ["clarabel" if reference.lower() == "scs" else "scs"]
     solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else list(solvers)
     if not solvers:
         raise InputError("The list of solvers is empty. Leave it out to check all that apply.")
     for solver in solvers:  # Refuse a mistake before the long work.
-        choose(solver, design, entangled)
+        choose(solver, design, cvxpy_only)
     names = [name_of(solver) for solver in solvers]
     names = [f"{n} ({i + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)]
 
@@ -134,14 +134,14 @@ def _evaluate(fit: Fit) -> tuple[float, float]:
     problem, (W, C) = fit.problem, fit._coefficients
     instance, roots = problem._instance, problem._roots
     ours = np.split(W.toarray(), instance.layout.starts[1:-1])
-    maps = carriers(instance, roots, problem._encoding.features)
+    maps = basis_changes(instance, roots, problem._encoding.features)
     blocks = [carry.T @ block for carry, block in zip(maps, ours, strict=True)]
     return evaluate(instance, roots, fit.lam, blocks, C)
 
 
 def _residual(fit: Fit) -> float:
     design = fit.problem._design
-    if lack("admm", design, fit.problem._instance.entangled):
+    if obstacle("admm", design, fit.problem._instance.cvxpy_only):
         return np.nan
     W = csc_array(fit._solution.W.toarray() * design.layout.spread(design.allowed))
     return assess(design.compact, design.layout.targets, W, fit.lam)[1]

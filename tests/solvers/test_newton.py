@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 
 from semcvx.solvers.driver import State, drive
 from semcvx.solvers.newton import blocks, sweeps
-from semcvx.solvers.newton.batch import Lasso
+from semcvx.solvers.newton.batch import LassoBatch
 from semcvx.solvers.newton.blocks import Blocks
 from semcvx.solvers.newton.correlations import largest, measured
 from semcvx.solvers.newton.method import newton
@@ -60,7 +60,7 @@ def make(kind, seed=0, *, q=1, ridge=0.0, T=3):
     weights = np.ones((G, T)) if kind == "duplicated" else rng.uniform(0.5, 2, (G, T))
     weights[np.arange(T) % G, np.arange(T)] = np.inf
     lam = (norms(F.T @ Y, starts) / weights).max()
-    return Lasso(
+    return LassoBatch(
         F=F, starts=starts, tail=np.zeros(G), Y=Y, Q=Q, weights=weights, ridge=ridge, lam=lam
     )
 
@@ -194,7 +194,9 @@ def test_raw_polynomial_features_converge_at_a_tiny_lam():
     F = np.asfortranarray((U[:, :, None] ** np.arange(1, 4)).reshape(60, -1))
     Y, starts = rng.normal(size=(60, 3)) + np.sqrt(U[:, :3]), np.arange(0, 25, 3)
     data = {"F": F, "starts": starts, "Y": Y, "Q": np.zeros((3, 60, 0)), "weights": np.ones((8, 3))}
-    problem = Lasso(**data, tail=np.zeros(8), ridge=0.0, lam=1e-8 * norms(F.T @ Y, starts).max())
+    problem = LassoBatch(
+        **data, tail=np.zeros(8), ridge=0.0, lam=1e-8 * norms(F.T @ Y, starts).max()
+    )
     assert_certified(problem, solve(problem, tol=1e-6), 1e-6)
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from semcvx._base.errors import InputError
 from semcvx.io.reading.messages import counted, listed, note
-from semcvx.io.reading.table import Table
+from semcvx.io.reading.table import FileTable
 
 MISSING = ("drop", "impute")
 TRANSFORMS = ("log", "rank")
 
 
-def complete(tables: list[Table], missing: str | None) -> list[Table]:
+def complete(tables: list[FileTable], missing: str | None) -> list[FileTable]:
     """Return tables of the same samples without missing values, or say where the first one is."""
     for table in tables:
         holes = np.isnan(table.values)
@@ -31,7 +31,7 @@ def complete(tables: list[Table], missing: str | None) -> list[Table]:
     return _dropped(tables) if missing == "drop" else [_imputed(table) for table in tables]
 
 
-def _dropped(tables: list[Table]) -> list[Table]:
+def _dropped(tables: list[FileTable]) -> list[FileTable]:
     whole = np.all([~np.isnan(table.values).any(axis=1) for table in tables], axis=0)
     if whole.all():
         return tables
@@ -46,7 +46,7 @@ def _dropped(tables: list[Table]) -> list[Table]:
     return [replace(table.take(kept, axis=0), kept=kept) for table in tables]
 
 
-def _imputed(table: Table) -> Table:
+def _imputed(table: FileTable) -> FileTable:
     holes = np.isnan(table.values)
     if not holes.any():
         return table
@@ -58,7 +58,7 @@ def _imputed(table: Table) -> Table:
     return replace(table, values=np.where(holes, np.nanmedian(table.values, axis=0), table.values))
 
 
-def transformed(table: Table, transform: str | None) -> Table:
+def transformed(table: FileTable, transform: str | None) -> FileTable:
     """Return logarithms or normal scores. Neither lets a column's units change the edges."""
     values = table.values
     if transform == "rank":

@@ -7,10 +7,10 @@ from semcvx.io.reading.messages import listed, nearest
 from semcvx.io.reading.numbers import is_missing
 from semcvx.io.reading.rows import read_list
 from semcvx.io.reading.streams import PathLike, label
-from semcvx.io.reading.table import Table
+from semcvx.io.reading.table import FileTable
 
 
-def conditions_of(Y: Table, where: PathLike, encoding: str | None) -> list[str]:
+def conditions_of(Y: FileTable, where: PathLike, encoding: str | None) -> list[str]:
     """Return one label for each row of Y."""
     if Y.conditions is None and not os.path.exists(where):
         raise InputError(
@@ -26,7 +26,7 @@ def conditions_of(Y: Table, where: PathLike, encoding: str | None) -> list[str]:
     return conditions
 
 
-def _from_file(Y: Table, path: PathLike, encoding: str | None) -> list[str]:
+def _from_file(Y: FileTable, path: PathLike, encoding: str | None) -> list[str]:
     """Read lines of `sample, condition`, or of a condition alone, below an optional header."""
     rows, source = [row.cells for row in read_list(path, encoding)], label(path)
     if max(map(len, rows)) == 1:

@@ -13,7 +13,7 @@ from semcvx.io.reading.conditions import conditions_of
 from semcvx.io.reading.grid import Options
 from semcvx.io.reading.matching import match_nodes, match_samples
 from semcvx.io.reading.streams import PathLike
-from semcvx.io.reading.table import Table, read_file
+from semcvx.io.reading.table import FileTable, read_file
 from semcvx.model.data.table import TRANSFORM
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -123,7 +123,7 @@ def read_data(
     )
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _frame(table: FileTable) -> pd.DataFrame:
     return pd.DataFrame(table.values, index=table.samples or table.kept, columns=table.names)
 
 

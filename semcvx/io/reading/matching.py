@@ -7,10 +7,10 @@ import numpy as np
 from semcvx._base.errors import InputError
 from semcvx.io.reading.labels import counts_rows
 from semcvx.io.reading.messages import counted, listed, nearest, note
-from semcvx.io.reading.table import Table
+from semcvx.io.reading.table import FileTable
 
 
-def match_nodes(X: Table, Y: Table) -> Table:
+def match_nodes(X: FileTable, Y: FileTable) -> FileTable:
     """Return the columns of X, named and ordered as in Y. A node may have none."""
     nodes = set(Y.names)
     if Y.nodes and nodes.isdisjoint(X.nodes or []) and not nodes.isdisjoint(X.samples or []):
@@ -41,7 +41,7 @@ def match_nodes(X: Table, Y: Table) -> Table:
     return X.take([position[name] for name in Y.names if name in position], axis=1)
 
 
-def match_samples(X: Table, Y: Table, *, drop: bool) -> Table:
+def match_samples(X: FileTable, Y: FileTable, *, drop: bool) -> FileTable:
     """Return the rows of X in the order of Y. With `drop`, a sample that X lacks is all NaN."""
     if X.samples is None or Y.samples is None or _only_numbered(X.samples, Y.samples):
         if len(X.values) != len(Y.values):

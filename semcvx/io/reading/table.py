@@ -16,7 +16,7 @@ from semcvx.io.reading.streams import PathLike
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """Numbers, NaN where missing. `nodes` and `samples` are None if the file does not name them.
 
     `places` has the same shape as `values` but for one axis of length 1, along a line of the file.
@@ -66,7 +66,7 @@ class Table:
         )
 
 
-def read_file(path: PathLike, options: Options, *, main: bool) -> Table:
+def read_file(path: PathLike, options: Options, *, main: bool) -> FileTable:
     """Read a file's table. Only the main file must have the columns that `options` names."""
     grid = read_grid(path, options)
     names = grid.names or [str(k) for k in range(len(grid.columns))]
@@ -80,7 +80,7 @@ def read_file(path: PathLike, options: Options, *, main: bool) -> Table:
     if not measured:
         raise InputError(f"{grid.source} has IDs but no columns of numbers.")
     _check_names(grid, names, measured)
-    table = Table(
+    table = FileTable(
         grid.source,
         _values(grid, names, measured, options),
         [names[k] for k in measured] if grid.names or options.ignore else None,
@@ -189,5 +189,5 @@ def _remedy(grid: Grid, names: list[str], k: int, cell: str, mark: str) -> str:
     )
 
 
-def _without(table: Table, ignore: tuple[str, ...]) -> Table:
+def _without(table: FileTable, ignore: tuple[str, ...]) -> FileTable:
     return table.take([k for k, name in enumerate(table.names) if name not in ignore], axis=1)

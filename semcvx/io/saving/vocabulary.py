@@ -17,7 +17,7 @@ from semcvx._base.types import Array
 from semcvx.kernels.base import Kernel, KernelSum
 from semcvx.model import SEM
 from semcvx.selection import Selection
-from semcvx.terms.base import Part, Sum, Term
+from semcvx.terms.base import Sum, Summand, Term
 from semcvx.terms.edges import EdgeValues
 from semcvx.terms.support import Support
 
@@ -35,7 +35,7 @@ WORDS: dict[str, tuple[Any, str]] = {
     "LeastSquares": (terms.LeastSquares, "weights forgetting"),
     "Huber": (terms.Huber, "delta"),
     "PenaltySum": (Sum, "parts"),
-    "Part": (Part, "term weight kernel"),
+    "Part": (Summand, "term weight kernel"),
     "GroupLasso": (terms.GroupLasso, "weights"),
     "Lasso": (terms.Lasso, "weights"),
     "SparseGroupLasso": (terms.SparseGroupLasso, "mix"),

@@ -115,7 +115,7 @@ class Encoding:
         """Return the features of the inputs: features × samples × nodes."""
         return _input_features(self.input_kernel, self.input_units, table, rows) - self.input_means
 
-    def member(self, table: Table, rows: Array) -> Array:
+    def in_condition(self, table: Table, rows: Array) -> Array:
         """Return which condition each row is in: samples × conditions."""
         if self.conditions is None or table.conditions is None:
             return np.ones((len(rows), 1), dtype=bool)
@@ -126,11 +126,15 @@ class Encoding:
 
     def regressors(self, table: Table, rows: Array, groups: Array) -> Array:
         """Return the features of these groups on these rows, zero outside each one's condition."""
-        layout, values, member = self.layout, table.Y.to_numpy(), self.member(table, rows)
+        layout, values, in_condition = (
+            self.layout,
+            table.Y.to_numpy(),
+            self.in_condition(table, rows),
+        )
         blocks = [np.zeros((len(rows), 0))]
         for g in groups:
             u = self.units.apply(values[rows - layout.lag[g], layout.source[g]], layout.source[g])
-            blocks.append(self.basis(g)(u) * member[:, [layout.condition[g]]])
+            blocks.append(self.basis(g)(u) * in_condition[:, [layout.condition[g]]])
         return np.hstack(blocks)
 
 

@@ -13,7 +13,7 @@ from semcvx.solvers.newton.correlations import measured
 from semcvx.solvers.newton.systems import System
 
 
-class Coefficients(NamedTuple):
+class SparseColumn(NamedTuple):
     """One target's coefficients w, and the residual that they leave."""
 
     columns: Array  # Where w is stored; -1 is padding.
@@ -39,7 +39,7 @@ class Trail(NamedTuple):
 class Point(NamedTuple):
     """One target's iterate. It holds for the same data at any lam."""
 
-    solution: Coefficients
+    solution: SparseColumn
     pulls: Array  # ‖F_iᵀ residual‖ for each group, or a bound on it that is within the limit.
     guess: Guess
     lam: float = np.inf  # Where it was reached.
@@ -48,7 +48,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Lasso:
+class LassoBatch:
     """Target j minimises ½ ‖(I - Q_j Q_jᵀ)(y_j - Fw)‖² + lam (Σ weights_ij ‖w_i‖ + ridge ‖w‖²).
 
     Attributes
@@ -121,7 +121,7 @@ class Lasso:
         W = csc_array((self.F.shape[1], len(self.Q)) if W is None else W)
         R = self.Y.T - self.project(W.T @ self.blocks.F.T)
         columns, values = (np.split(part, W.indptr[1:-1]) for part in (W.indices, W.data))
-        solutions = list(map(Coefficients, columns, values, R))
+        solutions = list(map(SparseColumn, columns, values, R))
         guesses = map(Guess, self._sizes(solutions) / self.limits, R)
         return pack(list(map(Point, solutions, measured(self.blocks, R, self.limits), guesses)))
 
@@ -147,7 +147,7 @@ class Lasso:
             dual = np.maximum(dual, ry - rr / 2 - price)
         return Bounds(objective, np.maximum(objective - dual, 0))
 
-    def _sizes(self, solutions: list[Coefficients]) -> Array:
+    def _sizes(self, solutions: list[SparseColumn]) -> Array:
         """Return ‖w_i‖, with a row for each target."""
         G, T = self.weights.shape
         targets, columns, values = _entries(solutions)
@@ -155,7 +155,7 @@ class Lasso:
         return np.sqrt(squares).reshape(T, G)
 
 
-def _entries(solutions: list[Coefficients]) -> tuple[Array, Array, Array]:
+def _entries(solutions: list[SparseColumn]) -> tuple[Array, Array, Array]:
     """Return the target, column and value of every coefficient that is not zero."""
     columns, values, _ = zip(*solutions, strict=True)
     targets = np.arange(len(solutions)).repeat([len(part) for part in values])

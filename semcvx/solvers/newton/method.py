@@ -17,7 +17,7 @@ from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx.solvers.driver import State
 from semcvx.solvers.newton import sweeps
-from semcvx.solvers.newton.batch import Coefficients, Guess, Lasso, Point, Trail, pack
+from semcvx.solvers.newton.batch import Guess, LassoBatch, Point, SparseColumn, Trail, pack
 from semcvx.solvers.newton.correlations import measured
 from semcvx.solvers.newton.restricted import TINY, Restricted
 
@@ -29,7 +29,7 @@ ROOM = 25_000_000  # The entries of all the matrices that are held at one time.
 
 
 @stored("newton")
-def newton(problem: Lasso, w: Array) -> Iterator[State]:
+def newton(problem: LassoBatch, w: Array) -> Iterator[State]:
     """Improve every target on its working set, then measure the pull of all groups.
 
     The iterates end if rounding, or what the factors leave out, keeps all targets from gaining.
@@ -58,7 +58,7 @@ def newton(problem: Lasso, w: Array) -> Iterator[State]:
         yield State(pack(points))
 
 
-def predict(problem: Lasso, points: list[Point]) -> tuple[list[Guess], Array, list[Trail]]:
+def predict(problem: LassoBatch, points: list[Point]) -> tuple[list[Guess], Array, list[Trail]]:
     """Guess each target's solution and pulls at this lam, from those at the last two.
 
     The sizes ‖w_i‖, the pulls and the residual are nearly linear in lam; for a lasso, exactly so
@@ -96,10 +96,10 @@ def working_sets(guesses: list[Guess], ratios: Array, swept: Array) -> tuple[Arr
 
 
 def improve(
-    problem: Lasso, chosen: Array, guesses: list[Guess], aim: Array
-) -> tuple[list[Coefficients], list[Guess]]:
+    problem: LassoBatch, chosen: Array, guesses: list[Guess], aim: Array
+) -> tuple[list[SparseColumn], list[Guess]]:
     """Take the targets' steps, batch by batch. A target with no chosen group is zero."""
-    solutions = [Coefficients(np.zeros(0, int), np.zeros(0), y) for y in problem.Y.T]
+    solutions = [SparseColumn(np.zeros(0, int), np.zeros(0), y) for y in problem.Y.T]
     parts, guesses = batches(problem, chosen), list(guesses)
     for targets in parts:
         part = Restricted(problem.select(targets), chosen[targets], [guesses[j] for j in targets])
@@ -109,7 +109,7 @@ def improve(
     return solutions, guesses
 
 
-def batches(problem: Lasso, chosen: Array) -> list[Array]:
+def batches(problem: LassoBatch, chosen: Array) -> list[Array]:
     """Split the targets that have work to do, so that the matrices of each part fit in `ROOM`."""
     M, counts, ranks = len(problem.Y), chosen.sum(1), chosen @ problem.blocks.sizes
     (busy,) = counts.nonzero()
@@ -117,7 +117,7 @@ def batches(problem: Lasso, chosen: Array) -> list[Array]:
     return np.array_split(busy, min(len(busy), entries // ROOM + 1)) if len(busy) else []
 
 
-def measure(problem: Lasso, points: list[Point], solutions: list[Coefficients]) -> Array:
+def measure(problem: LassoBatch, points: list[Point], solutions: list[SparseColumn]) -> Array:
     """Return the pulls on the new residuals: one product with F, for those that have changed."""
     R = np.array([solution.residual for solution in solutions])
     before = np.array([point.solution.residual for point in points])

@@ -7,13 +7,13 @@ import numpy as np
 
 from semcvx._base.types import Array
 from semcvx.solvers.design import Design
-from semcvx.solvers.newton.batch import Lasso
+from semcvx.solvers.newton.batch import LassoBatch
 from semcvx.solvers.newton.blocks import Blocks
-from semcvx.terms.base import Part, Reduction
+from semcvx.terms.base import Reduction, Summand
 from semcvx.terms.layout import Layout
 
 
-def reduce(parts: Sequence[Part], layout: Layout) -> Reduction | str:
+def reduce(parts: Sequence[Summand], layout: Layout) -> Reduction | str:
     """Return the terms as one group lasso with (G, T) weights, or say which term is in the way."""
     total = Reduction(np.zeros((len(layout.source), len(layout.targets))))
     for term, weight, kernel in parts:
@@ -29,13 +29,13 @@ def reduce(parts: Sequence[Part], layout: Layout) -> Reduction | str:
     return total if np.all(total.weights) else "the penalty lacks a group lasso on some edges"
 
 
-def as_lasso(design: Design, targets: Array, lam: float) -> tuple[Lasso, Array | None]:
+def as_lasso(design: Design, targets: Array, lam: float) -> tuple[LassoBatch, Array | None]:
     """Return the group lasso of these targets, and the metric d if its variables are d ∘ w."""
     found = reduce(design.parts, design.layout.select(targets))
     assert not isinstance(found, str)
     (Y, Q), starts = design.project(targets), design.layout.starts
     weights = np.where(design.allowed[:, targets], found.weights, np.inf)
-    lasso = Lasso(
+    lasso = LassoBatch(
         F=design.F,
         starts=starts,
         tail=design.tail,

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semcvx._base.types import Array
-from semcvx.solvers.newton.batch import Coefficients, Guess, Lasso
+from semcvx.solvers.newton.batch import Guess, LassoBatch, SparseColumn
 from semcvx.solvers.newton.nnls import Quadratic
 from semcvx.solvers.newton.pairs import Pairs
 from semcvx.solvers.newton.systems import System, factorise, project_rows
@@ -47,7 +47,7 @@ class Restricted:
     `r` and `e` have a row for each target, and the other arrays one for each chosen pair.
     """
 
-    def __init__(self, problem: Lasso, chosen: Array, guesses: list[Guess]) -> None:
+    def __init__(self, problem: LassoBatch, chosen: Array, guesses: list[Guess]) -> None:
         self.problem, self.pairs = problem, Pairs(problem.blocks, chosen)
         self.t = problem.limits[chosen]
         self.ceilings = problem.blocks.ceilings[self.pairs.groups]
@@ -67,7 +67,7 @@ class Restricted:
             self.e[j] -= self.d[own].dot(U)
             self.tangents.append(Tangent(C, U, Quadratic(H)))
 
-    def improve(self, aim: Array) -> tuple[list[Coefficients], list[Guess]]:
+    def improve(self, aim: Array) -> tuple[list[SparseColumn], list[Guess]]:
         """Go all the way to a gap of `aim` where that is close; elsewhere take one safe step."""
         pairs, b = self.pairs, self.demand(self.squares, self.eta)
         change, dr = self.step(np.ones(len(aim), bool), self.e, b, self.eta / self.stretch)
@@ -85,7 +85,7 @@ class Restricted:
         weights = np.zeros(self.problem.weights.T.shape)
         weights[pairs.targets, pairs.groups] = eta
         solutions = [
-            Coefficients(pairs.columns[own].ravel(), w[own].ravel(), residual)
+            SparseColumn(pairs.columns[own].ravel(), w[own].ravel(), residual)
             for own, residual in zip(pairs.of, self.residual(w), strict=True)
         ]
         return solutions, list(map(Guess, weights, r, systems))

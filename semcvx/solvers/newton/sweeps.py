@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from semcvx._base.types import Array
-from semcvx.solvers.newton.batch import Coefficients, Guess, Lasso
+from semcvx.solvers.newton.batch import Guess, LassoBatch, SparseColumn
 from semcvx.solvers.newton.blocks import frozen
 from semcvx.solvers.newton.pairs import Pairs
 
@@ -22,15 +22,15 @@ DEPTH = 0.04  # Down to about this share of lam_max, sweeps finish most targets.
 RANK = 48  # With more columns than this in the average group, a step is the cheaper.
 
 
-def suit(problem: Lasso) -> bool:
+def suit(problem: LassoBatch) -> bool:
     """Whether sweeps are worth trying."""
     sketch = problem.blocks.sketch
     return bool(sketch and len(sketch.rows) <= RANK * len(sketch.error) and problem.blocks.loops)
 
 
 def sweep(
-    problem: Lasso, chosen: Array, guesses: list[Guess], complete: Array
-) -> Iterator[tuple[int, Coefficients, Guess, bool]]:
+    problem: LassoBatch, chosen: Array, guesses: list[Guess], complete: Array
+) -> Iterator[tuple[int, SparseColumn, Guess, bool]]:
     """Yield each target that has a chosen group, what was found, and whether its sweeps settled."""
     targets, sketch = np.flatnonzero(chosen.any(1)), problem.blocks.sketch
     if sketch is None or not len(targets):
@@ -53,5 +53,5 @@ def sweep(
     R, weights = part.Y.T - part.project(pairs.push(w)), np.zeros(chosen.shape)
     weights[chosen] = np.sqrt(np.vecdot(w, w)) / t
     for k, (j, own) in enumerate(zip(targets.tolist(), pairs.of, strict=True)):
-        solution = Coefficients(pairs.columns[own].ravel(), w[own].ravel(), R[k])
+        solution = SparseColumn(pairs.columns[own].ravel(), w[own].ravel(), R[k])
         yield j, solution, Guess(weights[k], R[k]), settled[k]

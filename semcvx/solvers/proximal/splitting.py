@@ -13,7 +13,7 @@ import numpy as np
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.terms.base import Constraint, Part
+from semcvx.terms.base import Constraint, Summand
 from semcvx.terms.layout import Layout
 from semcvx.terms.penalties import Ridge
 from semcvx.terms.quantities import Coefficients
@@ -30,7 +30,7 @@ class Operand:
     layout: Layout
 
     @classmethod
-    def of(cls, part: Part, layout: Layout, lam: float) -> "Operand":
+    def of(cls, part: Summand, layout: Layout, lam: float) -> "Operand":
         """Place a part in the layout."""
         weight = 1.0 if isinstance(part.term, Constraint) else lam * part.weight
         groups = layout.scope(part.kernel)
@@ -76,7 +76,7 @@ def by_target(call: Callable[[Any], Any], T: int, apart: bool, join: Any = np.su
     return values if len(values) == T else np.ravel([call([j]) for j in range(T)]).astype(float)
 
 
-def split(parts: Sequence[Part], layout: Layout, lam: float) -> list[list[Operand]]:
+def split(parts: Sequence[Summand], layout: Layout, lam: float) -> list[list[Operand]]:
     """Return the pieces: lists of terms whose proxes, in turn, are the prox of their sum."""
     operands = [Operand.of(part, layout, lam) for part in _merge_ridges(parts)]
     pieces: list[list[Operand]] = [[]]
@@ -119,10 +119,10 @@ def _follows(first: Operand, second: Operand) -> bool:
     return first.term._stage is not None and second.term._stage is not None
 
 
-def _merge_ridges(parts: Sequence[Part]) -> list[Part]:
+def _merge_ridges(parts: Sequence[Summand]) -> list[Summand]:
     ridges: dict[str | None, float] = {}
     for term, weight, kernel in parts:
         if type(term) is Ridge:
             ridges[kernel] = ridges.get(kernel, 0.0) + weight
     others = [part for part in parts if type(part.term) is not Ridge]
-    return others + [Part(Ridge(), weight, kernel) for kernel, weight in ridges.items()]
+    return others + [Summand(Ridge(), weight, kernel) for kernel, weight in ridges.items()]
