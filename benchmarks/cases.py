@@ -14,6 +14,7 @@ import pandas as pd
 import semcvx as sc
 from benchmarks import flops
 from benchmarks.peer_side import regressions, worst_gap
+from semcvx.model import estimate
 
 KERNELS = {
     "Gaussian σ² = 1": sc.Gaussian(1.0),
@@ -102,7 +103,7 @@ def measure(case: Case, file: Path) -> Timing:
     saved |= {"Z": arrays.Z[targets], "targets": targets}
     np.savez(file, **saved)
     for j, regression in zip(targets, regressions(saved), strict=True):
-        W = np.hstack([fit._solution.W[:, [j]].toarray() for fit in fits]).T
+        W = np.hstack([estimate(fit).W[:, [j]].toarray() for fit in fits]).T
         gaps.append(worst_gap(*regression, lams, np.delete(W, slice(*arrays.starts[j : j + 2]), 1)))
     sizes = len(problem.nodes), len(fits[-1].edges)
     return Timing(float(np.median(times)), max(gaps), counts.total(), memory, *sizes)

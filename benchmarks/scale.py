@@ -23,6 +23,7 @@ from joblib.externals.loky import get_reusable_executor
 import semcvx as sc
 from benchmarks.pages import DOCS, publish, table
 from semcvx._runtime.parallel import one_thread
+from semcvx.model import estimate
 
 PARTS = ("samples", "nodes", "cores", "truth")
 SHARE = 0.2  # Of lam_max.
@@ -127,7 +128,7 @@ def run(source: Path | tuple[int, int], count: int, jobs: list[int]) -> Run:
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     if max(jobs) > 1:
         get_reusable_executor(reuse=True).shutdown()  # Idle workers would keep this process alive.
-    W, unit = fit._solution.W, 1e9 if sys.platform == "darwin" else 1e9 / 1024
+    W, unit = estimate(fit).W, 1e9 if sys.platform == "darwin" else 1e9 / 1024
     stages, stored = np.diff(marks[:4]).tolist(), W.nnz / np.prod(W.shape)
     same = len(set(results)) == 1
     return Run(stages, walls, same, peaks[0] / unit, len(fit.edges), stored, float(fit.gap or 0))

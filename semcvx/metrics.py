@@ -134,16 +134,16 @@ def _ratio(part: float, whole: float) -> float:
 
 def _pairs(estimate: Any, truth: Any, nodes: Sequence[Hashable] | None) -> tuple[Array, Array]:
     """Return the estimate's size, and whether there is an edge, for each ordered pair."""
-    networks = {"estimate": _network(estimate, "estimate"), "truth": _network(truth, "truth")}
-    index = _nodes(list(networks.values())) if nodes is None else pd.Index(list(nodes))
+    networks = {"estimate": as_network(estimate, "estimate"), "truth": as_network(truth, "truth")}
+    index = nodes_of(list(networks.values())) if nodes is None else pd.Index(list(nodes))
     if len(index) < 2 or not index.is_unique:
         raise InputError("Scoring needs two or more nodes with distinct names. Pass nodes=.")
     off_diagonal = ~np.eye(len(index), dtype=bool)
-    size, true = (_matrix(network, index, what) for what, network in networks.items())
+    size, true = (as_matrix(network, index, what) for what, network in networks.items())
     return size[off_diagonal], true[off_diagonal] > 0
 
 
-def _network(given: Any, what: str) -> pd.DataFrame | pd.Series:
+def as_network(given: Any, what: str) -> pd.DataFrame | pd.Series:
     """Return sizes: a square DataFrame, or a Series indexed by (source, target)."""
     if isinstance(given, Fit):
         given = given.strength
@@ -183,23 +183,23 @@ def _square(matrix: pd.DataFrame, what: str) -> pd.DataFrame:
         )
     if columns.is_unique and set(rows) == set(columns):
         return matrix.loc[columns]
-    if columns.is_unique and _unnamed(rows):
+    if columns.is_unique and is_unnamed(rows):
         return matrix.set_axis(columns)
     raise InputError(f"The {what} must name each node once in its rows and once in its columns.")
 
 
-def _unnamed(index: pd.Index) -> bool:
+def is_unnamed(index: pd.Index) -> bool:
     return index.equals(pd.RangeIndex(len(index)))
 
 
-def _nodes(networks: list[pd.DataFrame | pd.Series]) -> pd.Index:
+def nodes_of(networks: list[pd.DataFrame | pd.Series]) -> pd.Index:
     matrices = [network.columns for network in networks if network.ndim == 2]
     if matrices:
-        return min(matrices, key=_unnamed)
+        return min(matrices, key=is_unnamed)
     return pd.Index([node for edges in networks for pair in edges.index for node in pair]).unique()
 
 
-def _matrix(network: pd.DataFrame | pd.Series, nodes: pd.Index, what: str) -> Array:
+def as_matrix(network: pd.DataFrame | pd.Series, nodes: pd.Index, what: str) -> Array:
     """Lay a network out in the order of `nodes`."""
     if network.ndim == 1:
         ends = tuple(_places(network.index.get_level_values(k), nodes, what) for k in (0, 1))
@@ -211,7 +211,7 @@ def _matrix(network: pd.DataFrame | pd.Series, nodes: pd.Index, what: str) -> Ar
             f"The {what} has {len(network)} nodes where {len(nodes)} are expected. "
             "Restrict the estimate and the truth to the nodes that they share."
         )
-    if _unnamed(network.columns) and set(network.columns) != set(nodes):
+    if is_unnamed(network.columns) and set(network.columns) != set(nodes):
         return network.to_numpy()
     order = np.argsort(_places(network.columns, nodes, what))
     return network.to_numpy()[np.ix_(order, order)]

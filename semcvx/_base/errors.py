@@ -1,5 +1,9 @@
 """What semcvx raises and warns. Every message names the cause and a remedy."""
 
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import Any
+
 
 class InputError(ValueError):
     """The data, the model or an argument cannot be used as given.
@@ -76,3 +80,12 @@ class DataWarning(UserWarning):
     >>> caught[0].category is sc.DataWarning, "'flat'" in str(caught[0].message)
     (True, True)
     """
+
+
+def unknown(kind: str, name: Any, choices: Sequence[Any]) -> InputError:
+    """Return the error for a name that is not among the choices."""
+    spelt = {str(choice).lower(): choice for choice in choices}
+    nearest = get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
+    shown = ", ".join(map(repr, choices[:15])) + (", …" if len(choices) > 15 else "")
+    hint = f"Did you mean {spelt[nearest[0]]!r}?" if nearest else f"Choose from {shown}."
+    return InputError(f"Unknown {kind} {name!r}. {hint}")

@@ -34,6 +34,7 @@ def run(
     about: Any = None,
     memory: float = 0,
     threads: bool = False,
+    check: Callable[..., Any] | None = None,
 ) -> list[Any]:
     """Return ``function(shared, *job)`` for each job, in order. Runs inside a job are serial.
 
@@ -46,12 +47,19 @@ def run(
         The bytes that one job works in.
     threads : bool
         The jobs seldom hold the interpreter's lock, so a few threads will do for processes.
+    check : function, optional
+        ``check(result, *job)`` returns a result from a checkpoint, or None if it no longer holds.
+        Without one, a checkpoint also knows the work by the subject's `behaviour`.
     """
     if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or not n_jobs:
         raise InputError(f"n_jobs must be a whole number, or -1 for all cores, not {n_jobs!r}.")
     subject, *settings = about if isinstance(about, tuple) else [shared if about is None else about]
-    ledger = checkpoint.ledger(subject, (function, settings), jobs)
+    ledger = checkpoint.ledger(subject, function, settings, jobs, checked=check is not None)
     outcomes = ledger.recall() if ledger else {}
+    if check and outcomes:
+        with one_thread():
+            outcomes = {k: (check(saved, *jobs[k]), said) for k, (saved, said) in outcomes.items()}
+        outcomes = {place: pair for place, pair in outcomes.items() if pair[0] is not None}
     todo = {place: job for place, job in enumerate(jobs) if place not in outcomes}
     finished = _dispatch(function, Parcel(shared), todo, n_jobs, memory, threads, bool(ledger))
     with one_thread(), closing(finished):

@@ -6,10 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, unknown
 from semcvx.kernels import Gaussian, Kernel, Laplacian, Linear, Polynomial
 from semcvx.model import SEM, Problem, variants
-from semcvx.terms.layout import unknown
 
 KERNELS = {kind.__name__.lower(): kind for kind in (Linear, Polynomial, Gaussian, Laplacian)}
 # Any variant takes these arguments of SEM. Arguments that are no numbers have flags of their own.

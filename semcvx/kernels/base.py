@@ -141,6 +141,16 @@ def as_kernel(kernel: Any) -> Kernel:
     return FunctionKernel(kernel)
 
 
+def has_finite_rank(kernel: Kernel) -> bool:
+    """Whether a finite list of features gives the kernel."""
+    return kernel._features(np.ones(1)) is not None
+
+
+def is_explicit(kernel: Kernel) -> bool:
+    """Whether the coefficients of the kernel's features mean something, one by one."""
+    return kernel._explicit
+
+
 def named(name: str, arguments: str) -> tuple[str, str]:
     """Return the text and LaTeX of a function that is known only by its name."""
     plain = "".join(letter if letter.isalnum() else "-" for letter in name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,11 @@ from scipy.sparse import csc_array, issparse
 from semcvx._base.errors import InputError
 from semcvx._base.memory import require
 from semcvx._base.types import Array
+from semcvx.model.preparation import Prepared
+from semcvx.solvers.assessment import assess
+from semcvx.solvers.choice import obstacle
 from semcvx.solvers.newton.reduction import reduce
-from semcvx.solvers.path import assess
-from semcvx.statement.solution import Solution
-
-if TYPE_CHECKING:
-    from semcvx.model.problem import Problem
+from semcvx.statement.solution import Certificate, Solution
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,9 +60,9 @@ class Arrays:
     lam: float
 
 
-def export(problem: "Problem", lam: float) -> Arrays:
+def export(problem: Prepared, lam: float) -> Arrays:
     """Return copies, so that nothing done to them can reach the problem."""
-    design = problem._design
+    design = problem.design
     require(25 * design.allowed.size + design.F.nbytes, "A copy as arrays", "Use fewer nodes.")
     found = reduce(design.parts, design.layout)
     weights, ridge = np.full(design.allowed.shape, np.nan), np.nan
@@ -73,7 +72,7 @@ def export(problem: "Problem", lam: float) -> Arrays:
         F=design.F.copy(),
         starts=design.layout.starts.copy(),
         Y=design.Y.copy(),
-        X=design.Z[..., 0].T.copy() if problem._instance.input_count else np.zeros_like(design.Y),
+        X=design.Z[..., 0].T.copy() if problem.instance.input_count else np.zeros_like(design.Y),
         Z=design.Z.copy(),
         allowed=design.allowed.copy(),
         weights=weights,
@@ -82,15 +81,20 @@ def export(problem: "Problem", lam: float) -> Arrays:
     )
 
 
-def from_alpha(problem: "Problem", alpha: Any) -> Array:
+def from_alpha(problem: Prepared, alpha: Any) -> Array:
     """Return W with w_ij = F_iᵀ α_ij, for α as in the paper, or as groups × samples × targets."""
-    encoding, (G, N), M = problem._encoding, problem._design.allowed.shape, problem.samples
-    alpha = _by_name(alpha, problem.nodes, rows=False)
+    encoding, (G, N), M = problem.encoding, problem.design.allowed.shape, len(problem.rows)
+    alpha = _by_name(alpha, problem.layout.nodes, rows=False)
     alpha = _numbers(alpha, "alpha", (G * M, N), (G, M, N)).reshape(G, M, N)
-    blocks = np.split(encoding.features, encoding.layout.starts[1:-1], axis=1)
-    bases = [encoding.basis(g) for g in range(G)]
-    uncentred = (F + basis.mean @ basis.rotation for F, basis in zip(blocks, bases, strict=True))
-    return np.vstack([F.T @ a for F, a in zip(uncentred, alpha, strict=True)])
+    blocks = []
+    for a, span, basis, (_, u) in zip(
+        alpha, problem.layout.spans, encoding.bases, encoding.columns, strict=True
+    ):
+        F = encoding.features[:, span].copy()
+        if not encoding.counted.all():
+            F[~encoding.counted] = basis(u[~encoding.counted])
+        blocks.append((F + basis.mean @ basis.rotation).T @ a)
+    return np.vstack(blocks)
 
 
 def unpack(result: Any) -> tuple[Any, Any]:
@@ -104,15 +108,22 @@ def unpack(result: Any) -> tuple[Any, Any]:
     return (result[0], result[1]) if pair else (result, None)
 
 
-def judge(problem: "Problem", lam: float, W: Any, B: Any, tol: float) -> Solution:
+def require_certificate(problem: Prepared) -> None:
+    """Refuse to judge outside coefficients of a model that only CVXPY understands."""
+    if why := problem.fault or obstacle("admm", problem.design):
+        raise InputError(f"Coefficients of this model cannot be certified. {why}")
+
+
+def judge(problem: Prepared, lam: float, W: Any, B: Any, tol: float) -> Solution:
     """Return the objective and gap of given coefficients. Without B, the best one is taken.
 
     A conic solver meets W_jj = 0 and a diagonal B only nearly. So an entry that should be zero is
     set to zero if it moves its target's fit by less than `tol` of the target, and else is a fault.
     """
-    design, layout, nodes = problem._design, problem._design.layout, problem.nodes
+    require_certificate(problem)
+    design, layout, nodes = problem.design, problem.design.layout, problem.layout.nodes
     W = _numbers(_by_name(W, nodes, rows=layout.linear), "W", (layout.starts[-1], len(nodes)))
-    negligible, faults = tol * np.linalg.norm(design.project(layout.targets)[0], axis=0), []
+    negligible, faults = tol * np.linalg.norm(design.projected[0], axis=0), []
     effects = layout.gather(np.abs(W) * np.linalg.norm(design.F, axis=0)[:, None])
     stray = ~design.allowed & (effects > negligible)
     for g, j in np.argwhere(stray)[:1]:
@@ -120,9 +131,9 @@ def judge(problem: "Problem", lam: float, W: Any, B: Any, tol: float) -> Solutio
         kind = "a self-loop" if loop else "an edge that is ruled out or known"
         faults.append(f"W has {kind}, {nodes[layout.source[g]]!r} → {nodes[j]!r}.")
     W *= layout.spread(design.allowed | stray)
-    solution = best = assess(design, layout.targets, csc_array(W), lam)[0]
+    solution = best = assess(design, csc_array(W), lam, tol)
     if B is not None:
-        N, input_count = len(nodes), problem._instance.input_count
+        N, input_count = len(nodes), problem.instance.input_count
         if input_count > 1:
             raise InputError("With several inputs per node there is no single B. Leave it out.")
         B = _numbers(_by_name(B, nodes, rows=True), "B", (N, N), (N,), (N, 1), (1, N))
@@ -130,33 +141,30 @@ def judge(problem: "Problem", lam: float, W: Any, B: Any, tol: float) -> Solutio
         lengths = np.linalg.norm(design.Z[..., 0], axis=1)[:, None] if input_count else 0
         if B.shape == (N, N) and (np.abs(B - np.diag(b)) * lengths > negligible).any():
             faults.append("B is not diagonal.")
-        solution = _with_inputs(problem, solution, W, b, lam) if input_count else solution
+        solution = _with_inputs(problem, solution, W, b, lam, tol) if input_count else solution
     if solution.excess == np.inf and not faults:
         faults.append("W breaks a constraint.")
-    excess = np.inf if faults else solution.excess
-    converged = bool(excess <= tol * max(abs(solution.objective), solution.floor))
-    if not (converged or faults) and best.excess <= tol * max(abs(best.objective), best.floor):
+    found = Certificate(
+        solution.objective, np.inf if faults else solution.excess, solution.certified
+    )
+    solution = Solution.of(solution.W, solution.C, found, solution.floor, tol)
+    if best.converged and not (solution.converged or faults):
         faults.append(
             "W is optimal and B is not. B must be in the units of to_arrays, unlike fit.b."
         )
-    history = np.array([[0, solution.objective, excess]])
-    return solution._replace(
-        excess=excess, converged=converged, history=history, remark=" ".join(faults)
-    )
+    return solution._replace(remark=" ".join(faults))
 
 
-def _with_inputs(problem: "Problem", best: Solution, W: Array, b: Array, lam: float) -> Solution:
+def _with_inputs(
+    problem: Prepared, best: Solution, W: Array, b: Array, lam: float, tol: float
+) -> Solution:
     """Judge W with b held as given. The lower bound is that of the whole problem."""
-    design = problem._design
+    design = problem.design
     held = replace(design, Y=design.Y - design.Z[..., 0].T * b, Z=design.Z[..., 1:])
-    solution = assess(held, design.layout.targets, csc_array(W), lam)[0]
-    full, C = (
-        (solution.W, solution.C)
-        if solution.C is not None
-        else held.complete(solution.W, design.layout.targets)
-    )
-    excess = best.excess + max(solution.objective - best.objective, 0)
-    return best._replace(W=full, C=np.vstack([b, C]), objective=solution.objective, excess=excess)
+    found = assess(held, csc_array(W), lam, tol)
+    excess = best.excess + max(found.objective - best.objective, 0)
+    C = np.vstack([b, np.asarray(found.C)])
+    return best._replace(W=found.W, C=C, objective=found.objective, excess=excess)
 
 
 def _by_name(given: Any, nodes: tuple[Hashable, ...], *, rows: bool) -> Any:
@@ -173,7 +181,7 @@ def _numbers(given: Any, name: str, *shapes: tuple[int, ...]) -> Array:
     if values.shape not in shapes or values.dtype.kind not in "biuf":
         wanted = " or ".join(str(tuple(map(int, shape))) for shape in shapes)
         found = values.shape if values.dtype.kind in "biuf" else f"of the type {values.dtype}"
-        hint = " Transpose it." * (values.shape not in shapes and values.T.shape in shapes)
+        hint = " Transpose it." if values.shape not in shapes and values.T.shape in shapes else ""
         raise InputError(f"{name} must be real numbers of shape {wanted}, not {found}.{hint}")
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or infinity: the solver that made it broke down.")

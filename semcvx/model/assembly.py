@@ -1,62 +1,69 @@
 """Bind a model's terms to data: resolve names, check users' terms, and state the instance."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
 from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
+from semcvx.model.declaration import Declaration
 from semcvx.statement.instance import Instance
-from semcvx.terms import FunctionNorm, Known, Sign
-from semcvx.terms.base import Setting, Sum, Summand
+from semcvx.terms import FunctionNorm, Known, LeastSquares, Sign
+from semcvx.terms.base import Setting, Sum, Summand, summands
 from semcvx.terms.constraints import Exclusion
 from semcvx.terms.edges import mark
 from semcvx.terms.inspection import inspect
 from semcvx.terms.layout import Layout
 
-if TYPE_CHECKING:
-    from semcvx.model.sem import SEM
+LEADING = 1e-4  # A known edge keeps the eigenvalues of K down to this share of the largest.
 
 
-def assemble(model: "SEM", table: Table, rows: Array, encoding: Encoding) -> Instance:
+def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) -> Instance:
     """Return the model on these rows of the table."""
-    layout, X, in_condition = (
-        encoding.layout,
-        encoding.inputs(table, rows),
+    layout, counted = encoding.layout, encoding.counted
+    X, in_condition = (
+        encoding.inputs(table, rows) * counted[:, None],
         encoding.in_condition(table, rows),
     )
     setting = Setting(layout, table.Y, table.X, rows)
-    loss, penalty = model.loss._bind(setting), Sum(model.penalty._parts())._bind(setting)
+    loss, penalty = model.loss._bind(setting), Sum(summands(model.penalty))._bind(setting)
     bound = [constraint._bind(setting) for constraint in model.constraints]
-    constraints = tuple(c for c in bound if not (c._builtin and isinstance(c, Exclusion | Known)))
-    allowed, known = _support(model, layout, bound)
+    constraints = tuple(
+        c for c in bound if not (is_builtin(c) and isinstance(c, Exclusion | Known))
+    )
+    allowed, known = _support(encoding, bound)
     _require_smoothness(penalty, layout)
 
-    foreign = [
-        p
-        for p in (Summand(loss), *penalty.parts, *map(Summand, constraints))
-        if not p.term._builtin
-    ]
-    layout = replace(layout, features=encoding.features) if foreign else layout
-    input_count, N = len(X) * in_condition.shape[1], len(layout.nodes)
+    weights = None
+    if type(loss) is LeastSquares and loss.weights is not None:
+        loss, weights = LeastSquares(), np.array(loss.weights)[:, None]
+
+    terms = (Summand(loss), *penalty.parts, *map(Summand, constraints))
+    own = [part for part in terms if not is_builtin(part.term)]
+    layout = replace(layout, features=encoding.features) if own else layout
+    inputs, N = len(X) * in_condition.shape[1], len(layout.nodes)
+    b_shape, constrained = (
+        (inputs, N) if inputs > 1 else (N,),
+        not all(map(is_builtin, constraints)),
+    )
     cvxpy_only = tuple(
-        term._name
-        for term, _, kernel in foreign
-        if not inspect(
-            term, layout.take(layout.scope(kernel)), (input_count, N) if input_count > 1 else (N,)
-        )
+        part.name
+        for part in own
+        if not inspect(part.term, layout.take(layout.scope(part.kernel)), b_shape, constrained)
     )
     return Instance(
         layout=layout,
         columns=encoding.columns,
-        Y=encoding.targets(table, rows),
+        Y=encoding.targets(table, rows) * counted[:, None],
+        weights=weights,
+        counted=counted,
         X=X,
         in_condition=in_condition,
         intercept=model.intercept,
-        first_stage=_first_stage(model, X),
+        first_stage=_first_stage(model, X, counted.sum()),
         allowed=allowed,
         known=known,
         loss=loss,
@@ -66,15 +73,16 @@ def assemble(model: "SEM", table: Table, rows: Array, encoding: Encoding) -> Ins
     )
 
 
-def _support(model: "SEM", layout: Layout, constraints: list) -> tuple[Array, Array]:
-    """Return the mask of penalised groups, and the pairs (group, target) that are known."""
-    allowed = (layout.source[:, None] != layout.targets) | (layout.lag > 0)[:, None]
+def _support(encoding: Encoding, constraints: list) -> tuple[Array, Array]:
+    """Return the mask of penalised groups, and the (group, target, rank) that are known."""
+    layout = encoding.layout
+    allowed = layout.possible
     for constraint in constraints:
-        if isinstance(constraint, Exclusion) and constraint._builtin:
-            allowed &= ~constraint._excluded_groups(layout)
+        if isinstance(constraint, Exclusion) and is_builtin(constraint):
+            allowed &= ~constraint._excluded(layout)
     edges = tuple(edge for c in constraints if isinstance(c, Known) for edge in c.edges)
     if not edges:
-        return allowed, np.zeros((0, 2), dtype=int)
+        return allowed, np.zeros((0, 3), dtype=int)
     for source, target in edges:
         i, j = layout.index(source), layout.index(target)
         if not allowed[layout.source == i, j].any():
@@ -87,9 +95,22 @@ def _support(model: "SEM", layout: Layout, constraints: list) -> tuple[Array, Ar
                 f"The edge {source!r} → {target!r} is known, so it is fitted freely and cannot "
                 "also have a sign. Give it a small weight in the penalty instead."
             )
-    visible = np.array([name != model.latent for name in layout.kernels])[layout.kernel]
-    known = allowed & mark(edges, layout)[layout.source] & visible[:, None]
-    return allowed & ~known, np.argwhere(known)
+    known = allowed & mark(edges, layout)[layout.source] & ~layout.latent[:, None]
+    triples = [(g, j, _known_rank(encoding, g)) for g, j in np.argwhere(known)]
+    return allowed & ~known, np.array(triples, dtype=int).reshape(-1, 3)
+
+
+def _known_rank(encoding: Encoding, g: int) -> int:
+    """Return how many eigenvectors of K a known edge has. With all, it would interpolate."""
+    basis, u = encoding.bases[g], encoding.columns[g].values[encoding.counted]
+    squares = basis.scales**2
+    if encoding.layout.finite[g]:
+        return len(squares)
+    # In a sum, a summand that dwarfs the others must not cut off their leading eigenvectors.
+    parts = [expand(u) for expand in basis.expansions if expand.pivots is not None]
+    tops = [np.linalg.norm(F - F.mean(0), 2) ** 2 for F in parts if len(basis.expansions) > 1]
+    largest = min((top for top in tops if 0 < 10 * top < squares.max()), default=squares.max())
+    return int((squares >= LEADING * largest).sum())
 
 
 def _require_smoothness(penalty: Sum, layout: Layout) -> None:
@@ -103,7 +124,7 @@ def _require_smoothness(penalty: Sum, layout: Layout) -> None:
         )
 
 
-def _first_stage(model: "SEM", X: Array) -> Array | None:
+def _first_stage(model: Declaration, X: Array, samples: int) -> Array | None:
     """Return S with S Sᵀ = X(XᵀX + γI)⁻¹Xᵀ, for all inputs together."""
     if not model.instruments:
         return None
@@ -113,6 +134,6 @@ def _first_stage(model: "SEM", X: Array) -> Array | None:
     U, s, _ = np.linalg.svd(inputs, full_matrices=False)
     U, s = U[:, s > 1e-10 * s[0]], s[s > 1e-10 * s[0]]
     # With as many inputs as samples the plain projection is the identity, and does nothing.
-    saturated = len(s) >= len(inputs) - model.intercept
+    saturated = len(s) >= samples - model.intercept
     gamma = (s**2).mean() * saturated if model.instruments is True else model.instruments
     return U * s / np.sqrt(s**2 + gamma)

@@ -6,21 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csc_array
 
 from semcvx._base.errors import InputError
-from semcvx._base.memory import require
+from semcvx._base.text import printable
 from semcvx._base.types import Array, positive, whole
-from semcvx.model import prediction
+from semcvx.model.data.new_samples import new_table
 from semcvx.model.ending import ending
-from semcvx.model.scores import SCORES, block_scores
-from semcvx.statement.solution import Solution
-from semcvx.terms.layout import unknown
+from semcvx.model.estimates import Estimate
+from semcvx.statement.solution import Solution, relative_gap
 
 if TYPE_CHECKING:
     import networkx
-
-    from semcvx.model.problem import Problem
 
 
 class Fit:
@@ -58,22 +54,24 @@ class Fit:
     """
 
     def __init__(
-        self, problem: "Problem", lam: float, solution: Solution, solver: str, tol: float
+        self, problem: Any, lam: float, solution: Solution, solver: str, tol: float
     ) -> None:
         self.problem, self.nodes, self.lam, self.solver = problem, problem.nodes, lam, solver
-        self.objective, self.converged = solution.objective, solution.converged
-        self.gap = (
-            solution.excess / (max(abs(self.objective), solution.floor) or 1)
-            if solution.certified
-            else None
+        self._estimate = Estimate(problem._prepared, lam, solution, solver, tol)
+        self._encoding, self._columns = (
+            problem._prepared.encoding,
+            problem._prepared.table.Y.columns,
         )
+        self.objective, self.converged = solution.objective, solution.converged
+        self.gap = solution.gap if solution.certified else None
         self.iterations = int(solution.history[-1, 0])
         self.time: Any = None
         self.selection: Any = None
-        self._solution, self._tol = solution, tol
 
     def __repr__(self) -> str:
-        return f"<Fit: {len(self.edges)} edges among {len(self.nodes)} nodes. {self.message}>"
+        return printable(
+            f"<Fit: {len(self.edges)} edges among {len(self.nodes)} nodes. {self.message}>"
+        )
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -83,14 +81,11 @@ class Fit:
         `alpha_norm` is the least ‖α‖; all in standard deviations if the model standardises.
         A linear model also has each edge's `coefficient`, in the data's units.
         """
-        blocks, layout = self._blocks[self._chosen()[self._blocks.group]], self._layout
-        blocks = blocks.sort_values("strength", ascending=False, kind="stable")
-        names, groups = self.problem._table.Y.columns.to_flat_index(), blocks.group.to_numpy()
+        blocks, names = self._estimate.edges, self._columns.to_flat_index()
+        groups = blocks.group.to_numpy()
         table = blocks.drop(columns="group").assign(target=names[blocks.target])
-        table.insert(0, "source", names[layout.source[groups]])
-        for name, (labels, codes) in self._facets.items():
-            if len(labels) > 1 or (name == "lag" and labels != [0]):
-                table[name] = pd.Index(labels)[codes[groups]]
+        table.insert(0, "source", names[self._encoding.layout.source[groups]])
+        table = table.assign(**self._encoding.labels(groups))
         return (table if self.time is None else table.assign(time=self.time)).reset_index(drop=True)
 
     @cached_property
@@ -105,21 +100,19 @@ class Fit:
         With several inputs, conditions or powers it is a table with a column for each. Powers are
         those of the standardised input.
         """
-        encoding, input_count = self.problem._encoding, self.problem._instance.input_count
-        nodes, b = (
-            self.problem._table.Y.columns,
-            self._coefficients[1][:input_count] * encoding.units.scale,
-        )
+        encoding, nodes = self._encoding, self._columns
+        input_count = self._estimate.problem.instance.input_count
+        b = self._estimate.C[:input_count] * encoding.units.scale
         if not input_count:
             return pd.Series(0.0, nodes, name="b")
         scales = np.array([units.scale for units in encoding.input_units])
-        b = b.reshape(len(self._facets["condition"][0]), len(scales), -1, len(nodes))
+        b = b.reshape(len(encoding.facets["condition"][0]), len(scales), -1, len(nodes))
         if b.shape[2] == 1:
             b = b * np.ptp(np.asarray(encoding.input_kernel._features(np.array([0.0, 1.0]))))
             b = b / np.where(scales > 0, scales, np.inf)[:, None]
         if input_count == 1:
             return pd.Series(b.ravel(), nodes, name="b")
-        levels = [self._facets["condition"][0], range(b.shape[1]), range(b.shape[2])]
+        levels = [encoding.facets["condition"][0], range(b.shape[1]), range(b.shape[2])]
         columns = pd.MultiIndex.from_product(levels, names=["condition", "input", "feature"])
         single = [level for level in range(3) if b.shape[level] == 1]
         return pd.DataFrame(b.reshape(input_count, -1).T, nodes, columns.droplevel(single))
@@ -127,9 +120,9 @@ class Fit:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The objective and the gap at each iteration where they were checked."""
-        iteration, objective, excess = self._solution.history.T
-        scale = np.maximum(np.abs(objective), self._solution.floor or 1e-300)
-        gap = excess / scale if self._solution.certified else np.nan
+        solution = self._estimate.solution
+        iteration, objective, excess = solution.history.T
+        gap = relative_gap(objective, excess, solution.floor) if solution.certified else np.nan
         return pd.DataFrame(
             {"iteration": iteration.astype(int), "objective": objective, "gap": gap}
         )
@@ -137,28 +130,21 @@ class Fit:
     @cached_property
     def message(self) -> str:
         """How the solve ended, and what to change if that is not well."""
-        return ending(self)
+        return ending(self._estimate)
 
     def matrix(self, score: str = "strength", **which: Any) -> pd.DataFrame:
         """Return a column of `edges` as a matrix with row = source and column = target.
 
         Pass ``lag=``, ``kernel=`` or ``condition=`` to pick some groups. Those of one edge are
-        combined by their root sum of squares; coefficients are summed.
+        combined by their root sum of squares. Coefficients are summed over lags and kernels, and
+        need ``condition=`` if there are several.
         """
-        self._require_score(score)
-        N, blocks = len(self.nodes), self._blocks[self._chosen(**which)[self._blocks.group]]
-        require(8 * N * N, "A nodes × nodes matrix", "Use the table of edges.")
-        values, pairs = (
-            np.zeros((N, N)),
-            (self._layout.source[blocks.group], blocks.target.to_numpy()),
-        )
-        (np.add if score == "coefficient" else np.hypot).at(values, pairs, blocks[score].to_numpy())
-        names = self.problem._table.Y.columns.to_flat_index()
+        values, names = self._estimate.matrix(score, **which), self._columns.to_flat_index()
         return pd.DataFrame(values, names.rename("source"), names.rename("target"), copy=False)
 
     def threshold(self, tau: float, *, score: str = "strength") -> pd.DataFrame:
         """Return the edges whose score is at least tau: the paper's rule."""
-        self._require_score(score)
+        self._estimate.require_score(score)
         kept = self.edges[score].abs() >= positive("tau", tau, or_zero=True)
         return self.edges[kept].reset_index(drop=True)
 
@@ -168,7 +154,7 @@ class Fit:
         Where an edge has several groups, pick one with ``lag=``, ``kernel=`` or ``condition=``.
         """
         ((g, w),) = self._edge(source, target, which, apart=("lag", "kernel", "condition"))
-        return self._alpha(g, w[:, None])[:, 0]
+        return self._estimate.alpha(g, w[:, None])[:, 0]
 
     def function(self, source: Hashable, target: Hashable, x: Any, **which: Any) -> Array:
         """Return what the source adds to the target at the values x, both in the data's units.
@@ -176,29 +162,29 @@ class Fit:
         With an intercept, it has mean zero over the samples. Pass ``lag=`` or ``condition=`` if
         the model has several; kernels are summed unless ``kernel=`` picks one.
         """
-        encoding, x = self.problem._encoding, np.asarray(x, dtype=float)
+        encoding, x = self._encoding, np.asarray(x, dtype=float)
         if not np.isfinite(x).all():
             raise InputError("x holds NaN or infinity. Pass finite values of the source.")
-        u = encoding.units.apply(x.ravel(), self._layout.index(source))
+        u = encoding.units.apply(x.ravel(), encoding.layout.index(source))
         blocks = self._edge(source, target, which, apart=("lag", "condition"))
-        values = np.sum([encoding.basis(g)(u) @ w for g, w in blocks], axis=0)
-        return values.reshape(x.shape) * encoding.units.scale[self._layout.index(target)]
+        values = np.sum([encoding.bases[g](u) @ w for g, w in blocks], axis=0)
+        return values.reshape(x.shape) * encoding.units.scale[encoding.layout.index(target)]
 
     def predict(self, Y: Any = None, X: Any = None, *, conditions: Any = None) -> pd.DataFrame:
         """Predict each node from its sources and inputs, in the data's units.
 
         By default on the data that were given. Rows that a lag cannot reach back from are NaN.
+        With instruments, the edges are applied to the sources as observed, and not to their
+        projections on the inputs, so the residuals are not those in `objective`.
         """
-        problem, units = self.problem, self.problem._encoding.units
+        table, units = self._estimate.problem.table, self._encoding.units
         if Y is None and (X is not None or conditions is not None):
             raise InputError("Each node is predicted from the others, so new data must include Y.")
-        table = problem._table if Y is None else prediction.new_table(problem, Y, X, conditions)
-        values, rows = (
-            np.full(table.Y.shape, np.nan),
-            np.arange(problem.model.lags[-1], len(table.Y)),
-        )
-        values[rows] = prediction.fitted([self], table, rows)[0] * units.scale + units.mean
-        return pd.DataFrame(values, table.Y.index, problem._table.Y.columns)
+        table = table if Y is None else new_table(table, Y, X, conditions)
+        values = np.full(table.Y.shape, np.nan)
+        rows = np.arange(self._encoding.layout.lag.max(), len(table.Y))
+        values[rows] = self._estimate.predict(table, rows) * units.scale + units.mean
+        return pd.DataFrame(values, table.Y.index, self._columns)
 
     def clusters(self, count: int, *, seed: int = 0) -> pd.Series:
         """Label the nodes by spectral clustering of strength + strengthᵀ."""
@@ -213,81 +199,25 @@ class Fit:
         labels = spectral_clustering(
             affinity + 1e-8 * affinity.max(), n_clusters=count, random_state=seed
         )
-        return pd.Series(labels, self.problem._table.Y.columns, name="cluster")
+        return pd.Series(labels, self._columns, name="cluster")
 
     def to_networkx(self) -> "networkx.DiGraph":
         """Return the graph, with the columns of `edges`; a multigraph if a pair can repeat."""
         import networkx
 
-        several = self._chosen().sum() > len(self.nodes)
+        several = self._encoding.chosen().sum() > len(self.nodes)
         graph = networkx.MultiDiGraph() if several else networkx.DiGraph()
         graph.add_nodes_from(self.nodes)
         for edge in self.edges.to_dict("records"):
             graph.add_edge(edge.pop("source"), edge.pop("target"), **edge)
         return graph
 
-    @property
-    def _layout(self) -> Any:
-        return self.problem._encoding.layout
-
-    @cached_property
-    def _coefficients(self) -> tuple[csc_array, Array]:
-        """W with the known edges, and the coefficients of the inputs and intercepts."""
-        W, C = self._solution.W, self._solution.C
-        return (W, C) if C is not None else self.problem._design.complete(W, self._layout.targets)
-
-    @cached_property
-    def _blocks(self) -> pd.DataFrame:
-        W = self._coefficients[0] if self.problem._instance.known.size else self._solution.W
-        return block_scores(self.problem._encoding, W)
-
-    @cached_property
-    def _facets(self) -> dict[str, tuple[list[Any], Array]]:
-        """The labels of lags, kernels and conditions, and each group's place among them."""
-        layout, conditions = self._layout, self.problem._encoding.conditions
-        lags, lag = np.unique(layout.lag, return_inverse=True)
-        return {
-            "lag": (lags.tolist(), lag),
-            "kernel": (list(layout.kernels), layout.kernel),
-            "condition": ([None] if conditions is None else conditions.tolist(), layout.condition),
-        }
-
-    def _chosen(self, **which: Any) -> Array:
-        """Mark the groups with these labels. A latent kernel must be asked for by name."""
-        visible = [
-            name != self.problem.model.latent or "kernel" in which for name in self._layout.kernels
-        ]
-        chosen = np.array(visible)[self._layout.kernel]
-        for name, label in which.items():
-            if name not in self._facets:
-                raise unknown("keyword", name, list(self._facets))
-            labels, codes = self._facets[name]
-            if label not in labels:
-                raise unknown(name, label, labels)
-            chosen &= codes == labels.index(label)
-        return chosen
-
     def _edge(
         self, source: Hashable, target: Hashable, which: dict[str, Any], apart: tuple[str, ...]
     ) -> list[tuple[int, Array]]:
-        layout = self._layout
-        groups = np.flatnonzero(self._chosen(**which) & (layout.source == layout.index(source)))
-        for name in apart:
-            labels, codes = self._facets[name]
-            if np.ptp(codes[groups]):
-                raise InputError(
-                    f"The edge has a group for each {name}. Pass {name}=, from {labels}."
-                )
-        w = self._coefficients[0][:, [layout.index(target)]].toarray()[:, 0]
-        return [(g, w[layout.starts[g] : layout.starts[g + 1]]) for g in groups.tolist()]
-
-    def _alpha(self, g: int, block: Array) -> Array:
-        """Return the least α with Fᵀα = w, for each column w of a group's block."""
-        encoding, starts = self.problem._encoding, self._layout.starts
-        F = encoding.features[:, starts[g] : starts[g + 1]]
-        return np.linalg.lstsq(F.T, block, rcond=1e-13)[0]
-
-    def _require_score(self, score: str) -> None:
-        scores = [*SCORES, *["coefficient"] * self._layout.linear]
-        if score not in scores:
-            raise unknown("score", score, scores)
+        layout = self._encoding.layout
+        chosen = self._estimate.one_of_each(apart, **which) & (
+            layout.source == layout.index(source)
+        )
+        w = self._estimate.W[:, [layout.index(target)]].toarray()[:, 0]
+        return [(g, w[layout.spans[g]]) for g in np.flatnonzero(chosen).tolist()]

@@ -1,18 +1,16 @@
 """A model's formula, assembled from those of its parts. Each comes as a pair (text, LaTeX)."""
 
 import re
-from typing import TYPE_CHECKING
 
 from semcvx.kernels import Linear
 from semcvx.kernels.base import named
-
-if TYPE_CHECKING:
-    from semcvx.model.sem import SEM
+from semcvx.model.declaration import Declaration, kernels_of
+from semcvx.terms.base import summands
 
 Pair = tuple[str, str]
 
 
-def formula(model: "SEM", *, latex: bool) -> str:
+def formula(model: Declaration, *, latex: bool) -> str:
     """Return the optimisation problem that the model states."""
     objective, where = _objective(model), [_residual(model), *_definitions(model)]
     if "W" in re.findall("[A-Za-z]+", objective[0].upper()):
@@ -21,51 +19,51 @@ def formula(model: "SEM", *, latex: bool) -> str:
     rows = zip(heads, [objective, *where, _constraints(model)], strict=True)
     if not latex:
         return "\n".join(f"{head:12}{text}" for head, (text, _) in rows)
-    body = r" \\ ".join(
-        rf"{_words(head)[1] * bool(head)}\quad & {math}" for head, (_, math) in rows
-    )
+    body = r" \\ ".join(rf"{head and _words(head)[1]}\quad & {math}" for head, (_, math) in rows)
     return rf"\begin{{aligned}} {body} \end{{aligned}}"
 
 
-def _objective(model: "SEM") -> Pair:
+def _objective(model: Declaration) -> Pair:
     penalty = model.penalty._formula()
-    if len(model.penalty._parts()) > 1:
+    if len(summands(model.penalty)) > 1:
         penalty = _join(("(", r"\Big("), penalty, (")", r"\Big)"))
     return _join(model.loss._formula(), (" + λ ", r" + \lambda\, "), penalty)
 
 
-def _residual(model: "SEM") -> Pair:
-    marks = "l" * (model.lags != (0,)) + "k" * (len(model._kernels) > 1)
+def _residual(model: Declaration) -> Pair:
+    lagged, H = model.lags != (0,), "H " if model.instruments else ""
+    marks = ("l" if lagged else "") + ("k" if len(kernels_of(model)) > 1 else "")
     up = (f"^{marks}", f"^{{{marks}}}") if marks else ""
     if _linear(model):
-        edge = _join(
-            ("w_ij", "w_{ij}"), up, " H" * bool(model.instruments), " y_i", "^l" * ("l" in marks)
-        )
+        edge = _join(("w_ij", "w_{ij}"), up, f" {H}y_i", "^l" if lagged else "")
     else:
-        edge = _join("H " * bool(model.instruments), "K_i", up, (" α_ij", r" \alpha_{ij}"), up)
+        edge = _join(H, "K_i", up, (" α_ij", r" \alpha_{ij}"), up)
     plain = model.inputs == Linear()
     return _join(
         "r_j = y_j - ",
         (f"Σ_i{marks} ", rf"\sum_{{i{marks}}} "),
         edge,
         (" - b_jj x_j", " - b_{jj} x_j") if plain else (" - Φ(x_j) b_j", r" - \Phi(x_j) b_j"),
-        " - c_j" * model.intercept,
+        " - c_j" if model.intercept else "",
         _words(", on standardised columns") if model.standardize else "",
     )
 
 
-def _coefficients(model: "SEM") -> Pair:
-    if all(kernel._explicit for _, kernel in model._kernels):
-        meaning = _join(_words(" multiplies " + "the features of " * (not _linear(model))), "y_i")
+def _coefficients(model: Declaration) -> Pair:
+    if all(kernel._explicit for _, kernel in kernels_of(model)):
+        words = " multiplies " if _linear(model) else " multiplies the features of "
+        meaning = _join(_words(words), "y_i")
     else:
         meaning = (" = K_i^½ α_ij", r" = K_i^{1/2} \alpha_{ij}")
     return _join(("W = [w_ij]", "W = [w_{ij}]"), _words(", and "), ("w_ij", "w_{ij}"), meaning)
 
 
-def _definitions(model: "SEM") -> list[Pair]:
+def _definitions(model: Declaration) -> list[Pair]:
     lines = []
-    for name, kernel in () if _linear(model) else model._kernels:
-        index = (f"_{name}", f"_{{{named(name, '')[1][:-2]}}}") if len(model._kernels) > 1 else ""
+    for name, kernel in () if _linear(model) else kernels_of(model):
+        index = (
+            (f"_{name}", f"_{{{named(name, '')[1][:-2]}}}") if len(kernels_of(model)) > 1 else ""
+        )
         lines.append(_join("k", index, "(u, v) = ", kernel._formula()))
     if model.lags != (0,):
         symbol, verb = ("y_i^l", "is") if _linear(model) else ("K_i^l", "is built on")
@@ -78,16 +76,16 @@ def _definitions(model: "SEM") -> list[Pair]:
     return lines
 
 
-def _constraints(model: "SEM") -> Pair:
+def _constraints(model: Declaration) -> Pair:
     loop = ("w_jj", "w_{jj}") if _linear(model) else ("α_jj", r"\alpha_{jj}")
     others = (_join((", ", r",\; "), constraint._formula()) for constraint in model.constraints)
-    lag = "^0" * (model.lags != (0,))
+    lag = "^0" if model.lags != (0,) else ""
     return _join(loop, lag, (" = 0, B", r" = 0,\; B"), _words(" diagonal"), *others)
 
 
-def _linear(model: "SEM") -> bool:
+def _linear(model: Declaration) -> bool:
     """Whether the model is linear, and its penalty can be read without α."""
-    linear = all(kernel == Linear() for _, kernel in model._kernels)
+    linear = all(kernel == Linear() for _, kernel in kernels_of(model))
     return linear and "α" not in model.penalty._formula()[0]
 
 

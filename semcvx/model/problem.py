@@ -2,28 +2,23 @@
 
 import warnings
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semcvx._base.errors import ConvergenceWarning, InputError
+from semcvx._base.errors import ConvergenceWarning, InputError, unknown
 from semcvx._base.progress import track
+from semcvx._base.text import printable
 from semcvx._base.types import Array, positive, whole
-from semcvx._runtime.parallel import one_thread
 from semcvx.model import arrays, solving
-from semcvx.model.assembly import assemble
 from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
+from semcvx.model.estimates import Estimate
 from semcvx.model.fit import Fit
-from semcvx.reference.roots import thin_roots
-from semcvx.solvers.design import Design
-from semcvx.terms.layout import unknown
+from semcvx.model.preparation import Prepared
 
 if TYPE_CHECKING:
     import cvxpy
-
-    from semcvx.model.sem import SEM
 
 
 class Problem:
@@ -49,43 +44,26 @@ class Problem:
     """
 
     def __init__(
-        self,
-        model: "SEM",
-        table: Table,
-        rows: Array | None = None,
-        encoding: Encoding | None = None,
+        self, model: Any, table: Table, rows: Array | None = None, encoding: Encoding | None = None
     ) -> None:
-        rows = np.arange(model.lags[-1], len(table.Y)) if rows is None else rows
-        if len(rows) < 2 or table.Y.shape[1] < 2:
-            raise InputError(
-                f"A network needs at least 2 samples (rows) and 2 nodes (columns), beyond any "
-                f"lags, and there are {len(rows)} and {table.Y.shape[1]}."
-            )
-        self.model, self._table, self._rows = model, table, rows
-        with one_thread():
-            self._encoding = encoding or Encoding.learn(model, table, rows)
-            self._instance = assemble(model, table, rows, self._encoding)
-            tails = [self._encoding.basis(g).tail for g in range(len(self._instance.allowed))]
-            self._design = Design.of(self._instance, self._encoding.features, np.array(tails))
-        self.nodes: tuple[Hashable, ...] = self._encoding.layout.nodes
-        self.samples = len(rows)
+        self._prepared = Prepared(model, table, rows, encoding)
+        self.model, self.samples = model, len(self._prepared.rows)
+        self.nodes: tuple[Hashable, ...] = self._prepared.layout.nodes
 
     def __repr__(self) -> str:
-        return f"<Problem: {self.samples} samples × {len(self.nodes)} nodes>"
+        return printable(f"<Problem: {self.samples} samples × {len(self.nodes)} nodes>")
 
-    @cached_property
+    @property
     def lam_max(self) -> float:
         """The smallest lam that gives the empty network; infinite if none does, as for a ridge."""
-        with one_thread():
-            return float(solving.lam_max(self))
+        return self._prepared.lam_max
 
     def lams(self, count: int = 50, ratio: float = 1e-3) -> Array:
         """Return `count` values from lam_max down to ratio · lam_max, evenly on a log scale.
 
         Where lam_max is infinite or zero, they start from ‖F‖₂², the largest curvature of the loss.
         """
-        top = self.lam_max if 0 < self.lam_max < np.inf else self._design.spectral
-        return top * np.geomspace(1, positive("ratio", ratio), whole("count", count))
+        return self._prepared.lams(whole("count", count), positive("ratio", ratio))
 
     def solve(
         self,
@@ -153,13 +131,13 @@ class Problem:
         for t in track(times, len(times), "Tracking"):
             past = self.subset(np.arange(whole("Each time", t) + 1))
             fits.append(past._solve([lam], solver, tol, None, 1, fits[-1] if fits else None)[0])
-            fits[-1].time = self._table.Y.index[self._rows[t]]
+            fits[-1].time = self._prepared.table.Y.index[self._prepared.rows[t]]
         return fits
 
     def subset(self, rows: Any) -> "Problem":
         """Return the problem on some of its samples, by place. Scales and kernels are relearnt."""
         try:
-            return Problem(self.model, self._table, self._rows[rows])
+            return Problem(self.model, self._prepared.table, self._prepared.rows[rows])
         except IndexError:
             raise InputError(f"rows must be places among the {self.samples} samples.") from None
 
@@ -177,23 +155,21 @@ class Problem:
         targets : list, optional
             Only these nodes' part of the problem, if the terms do not couple the targets.
         """
-        from semcvx.reference import formulation
+        from semcvx.reference.formulation import factored, literal
 
+        instance, lam = self._prepared.instance, positive("lam", lam, or_zero=True)
         if form not in ("literal", "factored"):
             raise unknown("form", form, ["literal", "factored"])
-        if targets is not None and not self._instance.separable:
+        if targets is not None and not instance.separable:
             raise InputError("The terms of this model couple the targets. Leave targets= out.")
-        layout, lam = self._instance.layout, positive("lam", lam, or_zero=True)
-        places = np.array(
-            [layout.index(node) for node in (self.nodes if targets is None else targets)]
-        )
+        places = np.array([*map(instance.layout.index, self.nodes if targets is None else targets)])
         if form == "literal":
-            formulation.require_literal(self._instance, places)
-        return getattr(formulation, form)(self._instance, self._roots, lam, places).problem
+            return literal(instance, lam, places)
+        return factored(instance, lam, places).problem
 
     def to_arrays(self, lam: float) -> arrays.Arrays:
         """Return the problem as plain arrays, for a solver that is written elsewhere."""
-        return arrays.export(self, positive("lam", lam, or_zero=True))
+        return arrays.export(self._prepared, positive("lam", lam, or_zero=True))
 
     def certify(
         self, lam: float, *, W: Any = None, alpha: Any = None, B: Any = None, tol: float = 1e-6
@@ -211,27 +187,9 @@ class Problem:
         """
         if (W is None) == (alpha is None):
             raise InputError("Pass the coefficients as either W= or alpha=.")
-        solving.require_certificate(self)
-        lam, W = (
-            positive("lam", lam, or_zero=True),
-            W if alpha is None else arrays.from_alpha(self, alpha),
-        )
-        return Fit(self, lam, arrays.judge(self, lam, W, B, positive("tol", tol)), "external", tol)
-
-    @property
-    def _identity(self) -> tuple:
-        """What a checkpoint knows the problem by. Coefficients hold only for these very factors."""
-        table = self._table
-        return self.model, table.Y, table.X, table.conditions, self._rows, self._encoding.features
-
-    @cached_property
-    def _roots(self) -> list[Array]:
-        with one_thread():
-            return thin_roots(self._instance)
-
-    def _with_terms(self, **terms: Any) -> "Problem":
-        """Return the problem with another loss, penalty or constraints, on the same factors."""
-        return Problem(self.model.replace(**terms), self._table, self._rows, self._encoding)
+        lam, tol = positive("lam", lam, or_zero=True), positive("tol", tol)
+        W = W if alpha is None else arrays.from_alpha(self._prepared, alpha)
+        return Fit(self, lam, arrays.judge(self._prepared, lam, W, B, tol), "external", tol)
 
     def _solve(
         self,
@@ -251,17 +209,28 @@ class Problem:
         lams = [positive("lam", lam, or_zero=True) for lam in lams]
         descending = sorted(set(lams), reverse=True)
         max_iter = None if max_iter is None else whole("max_iter", max_iter)
-        with one_thread():
-            fits = solving.solve_path(
-                self,
-                descending,
-                solver,
-                tol=positive("tol", tol),
-                max_iter=max_iter,
-                n_jobs=n_jobs,
-                start=start,
-            )
+        if not isinstance(start, Fit | None):
+            raise InputError(f"start must be an earlier Fit, not {type(start).__name__}.")
+        how: dict[str, Any] = {"tol": positive("tol", tol), "max_iter": max_iter, "n_jobs": n_jobs}
+        how["start"] = None if start is None else start._estimate
+        found = solving.solve_path(self._prepared, descending, solver, **how)
+        fits = [Fit(self, e.lam, e.solution, e.solver, e.tol) for e in found]
         if short := [fit for fit in fits if not fit.converged]:
-            others = f" The same holds at {len(short) - 1} smaller lam." * (len(short) > 1)
+            others = f" The same holds at {len(short) - 1} smaller lam." if short[1:] else ""
             warnings.warn(short[0].message + others, ConvergenceWarning, stacklevel=3)
         return [fits[descending.index(lam)] for lam in lams]
+
+
+def prepared(problem: Problem) -> Prepared:
+    """Return what a problem is made of, for the rest of the package."""
+    return problem._prepared
+
+
+def estimate(fit: Fit) -> Estimate:
+    """Return what a fit is made of, for the rest of the package."""
+    return fit._estimate
+
+
+def with_terms(problem: Prepared, **terms: Any) -> Problem:
+    """Return the problem with another loss, penalty or constraints, on the same factors."""
+    return Problem(problem.model.replace(**terms), problem.table, problem.rows, problem.encoding)

@@ -16,14 +16,13 @@ def block_scores(encoding: Encoding, W: csc_array) -> pd.DataFrame:
     """
     layout, G = encoding.layout, len(encoding.layout.source)
     if any(basis.axes is not None for basis in encoding.bases):
-        bases = [encoding.basis(g) for g in range(G)]
-        turns = [np.eye(len(b.scales)) if b.axes is None else b.axes.T for b in bases]
+        turns = [np.eye(len(b.scales)) if b.axes is None else b.axes.T for b in encoding.bases]
         W = block_diag(list(map(csc_array, turns))) @ W
     entries = W.tocoo()
     row, column, z = (values[entries.data != 0] for values in (*entries.coords, entries.data))
-    group = layout.starts.searchsorted(row, "right") - 1
+    group = layout.owners(row)
     keys, block = np.unique(column.astype(np.int64) * G + group, return_inverse=True)
-    s, M = layout.scales[row], len(encoding.features)
+    s, M = layout.scales[row], encoding.counted.sum()
     parts = (z, z * s / np.sqrt(M), z / np.where(s > 0, s, np.inf))
     scores = {
         name: np.sqrt(np.bincount(block, part**2, len(keys)))
@@ -34,8 +33,7 @@ def block_scores(encoding: Encoding, W: csc_array) -> pd.DataFrame:
         slopes = np.array([np.ptp(basis(np.array([0.0, 1.0]))) for basis in encoding.bases])
         scale = encoding.units.scale
         per_unit = (
-            slopes[table.group % len(slopes)]
-            / np.where(scale > 0, scale, np.inf)[layout.source[table.group]]
+            slopes[table.group] / np.where(scale > 0, scale, np.inf)[layout.source[table.group]]
         )
         table["coefficient"] = np.bincount(block, z, len(keys)) * per_unit * scale[table.target]
     return table

@@ -1,28 +1,21 @@
 """The declaration of a model."""
 
-import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from semcvx._base.errors import DataWarning, InputError
-from semcvx._base.types import positive, whole
-from semcvx.kernels import Kernel, Linear
-from semcvx.kernels.base import as_kernel
+from semcvx._base.errors import DataWarning
+from semcvx._base.text import printable
 from semcvx.model.data.checks import scrutinise
 from semcvx.model.data.table import Table
+from semcvx.model.declaration import Declaration
 from semcvx.model.formula import formula
 from semcvx.model.problem import Problem
-from semcvx.terms import Constraint, GroupLasso, LeastSquares, Loss, Penalty
-from semcvx.terms.layout import unknown
 from semcvx.terms.support import Support
 
 
 @dataclass(frozen=True, repr=False)
-class SEM:
+class SEM(Declaration):
     """A convex structural equation model. It is immutable and holds no data.
 
     With K_i the kernel matrix of column i of Y, the default is
@@ -63,46 +56,6 @@ class SEM:
     subject to  α_jj = 0, B diagonal
     """
 
-    kernel: Any
-    _: KW_ONLY
-    loss: Loss = LeastSquares()  # noqa: RUF009
-    penalty: Penalty = GroupLasso()  # noqa: RUF009
-    constraints: Sequence[Constraint] = ()
-    standardize: bool = True
-    intercept: bool = True
-    lags: Any = 0
-    instruments: bool | float = False
-    inputs: Kernel = Linear()  # noqa: RUF009
-    latent: str | None = None
-
-    def __post_init__(self) -> None:
-        given: Any = self.constraints
-        constraints = tuple(given) if np.iterable(given) else () if given is None else (given,)
-        terms = [
-            (self.loss, Loss),
-            (self.penalty, Penalty),
-            *((c, Constraint) for c in constraints),
-        ]
-        for term, kind in terms:
-            if not isinstance(term, kind):
-                role, name = kind.__name__, getattr(term, "__name__", "")
-                remedy = f"Write {name}()." if isinstance(term, type) else f"Subclass sc.{role}."
-                raise InputError(f"{name or repr(term)} is not a {role.lower()}. {remedy}")
-        for flag in ("standardize", "intercept"):
-            if not isinstance(getattr(self, flag), bool | np.bool_):
-                raise InputError(f"{flag} must be True or False, not {getattr(self, flag)!r}.")
-        if not isinstance(self.instruments, bool):
-            positive("instruments", self.instruments)
-        if as_kernel(self.inputs)._features(np.ones(1)) is None:
-            raise InputError("Inputs are not penalised, so inputs= must be Linear or Polynomial.")
-        object.__setattr__(self, "constraints", constraints)
-        object.__setattr__(self, "kernel", _kernels(self.kernel))
-        object.__setattr__(self, "lags", _lags(self.lags))
-        names = [name for name, _ in self._kernels]
-        for name in [self.latent, *(part.kernel for part in self.penalty._parts())]:
-            if name is not None and name not in names:
-                raise unknown("kernel", name, names)
-
     def problem(self, Y: Any, X: Any = None, *, conditions: Any = None) -> Problem:
         """Return the model on these data, which are copied and never changed.
 
@@ -118,7 +71,7 @@ class SEM:
         """
         table = Table.of(Y, X, conditions)
         problem = Problem(self, table)
-        scrutinise(table.Y)
+        scrutinise(problem._prepared.counted_Y)
         if any(isinstance(constraint, Support) for constraint in self.constraints):
             message = (
                 "This model comes from infer, and allows only the edges that were chosen there. "
@@ -127,51 +80,13 @@ class SEM:
             warnings.warn(message, DataWarning, stacklevel=2)
         return problem
 
-    def replace(self, **changes: Any) -> "SEM":
-        """Return the model with some of its arguments changed."""
-        return dataclasses.replace(self, **changes)
-
     @property
     def latex(self) -> str:
         """The formula in LaTeX, without delimiters."""
         return formula(self, latex=True)
 
     def __repr__(self) -> str:
-        return formula(self, latex=False)
+        return printable(formula(self, latex=False))
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex}$$"
-
-    @property
-    def _kernels(self) -> tuple[tuple[str, Kernel], ...]:
-        single = isinstance(self.kernel, Kernel)
-        return ((_label(self.kernel), self.kernel),) if single else self.kernel
-
-
-def _kernels(given: Any) -> Kernel | tuple[tuple[str, Kernel], ...]:
-    """Return one kernel, or pairs (name, kernel)."""
-    if isinstance(given, Mapping):
-        given = list(given.items())
-    if not isinstance(given, list | tuple):
-        return as_kernel(given)
-    if not given:
-        raise InputError("The list of kernels is empty. Pass at least one.")
-    pairs = [k if isinstance(k, list | tuple) else (_label(as_kernel(k)), k) for k in given]
-    names = [str(name) for name, _ in pairs]
-    numbered = [f"{n}{i + 1}" if names.count(n) > 1 else n for i, n in enumerate(names)]
-    return tuple((name, as_kernel(k)) for name, (_, k) in zip(numbered, pairs, strict=True))
-
-
-def _label(kernel: Kernel) -> str:
-    return (
-        "sum"
-        if len(kernel._summands()) > 1
-        else repr(kernel._summands()[0][1]).split("(")[0].lower()
-    )
-
-
-def _lags(given: Any) -> tuple[int, ...]:
-    lags = given if np.iterable(given) else range(whole("lags", given, least=0) + 1)
-    if not (found := sorted({whole("Each lag", lag, least=0) for lag in lags})):
-        raise InputError("The list of lags is empty. Pass lags=0 for a model without time.")
-    return tuple(found)

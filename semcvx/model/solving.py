@@ -1,166 +1,141 @@
 """Send a problem down the route that its solver needs."""
 
 from collections.abc import Sequence
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import block_diag, csc_array
 
 from semcvx._base.errors import InputError
-from semcvx._base.progress import track
+from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx._runtime import parallel
 from semcvx.model import arrays
-from semcvx.model.fit import Fit
-from semcvx.reference.roots import basis_changes
-from semcvx.solvers import footprint
-from semcvx.solvers.choice import METHODS, Method, choose, name_of, obstacle
-from semcvx.solvers.lam_max import by_formula, by_prox
-from semcvx.solvers.newton.method import newton
-from semcvx.solvers.path import assess, chunks, compiled, solve_chunk
-from semcvx.statement.solution import Solution, join
-
-if TYPE_CHECKING:
-    from semcvx.model.problem import Problem
-    from semcvx.reference.conic import Answer
+from semcvx.model.estimates import Estimate
+from semcvx.model.preparation import Prepared
+from semcvx.solvers.assessment import assess, recertify, resumed
+from semcvx.solvers.choice import Method, choose, name_of, obstacle
+from semcvx.solvers.newton.reduction import blocks_of
+from semcvx.solvers.path import chunks, is_newton, mostly_compiled, solve_chunk
+from semcvx.solvers.shared import footprint
+from semcvx.solvers.shared.design import Design
+from semcvx.statement.solution import Certificate, Solution, join
 
 
 def solve_path(
-    problem: "Problem",
+    problem: Prepared,
     lams: Sequence[float],
     solver: Any,
     *,
     tol: float,
-    max_iter: int | None,
-    n_jobs: int,
-    start: Fit | None,
-) -> list[Fit]:
+    max_iter: int | None = None,
+    n_jobs: int = 1,
+    start: Estimate | None = None,
+) -> list[Estimate]:
     """Solve at each lam, in the order given."""
-    chosen = choose(solver, problem._design, problem._instance.cvxpy_only)
-    if isinstance(chosen, Method):
-        method, design = (
-            chosen._replace(max_iter=max_iter or chosen.max_iter),
-            problem._design.compact,
-        )
-        W = None if start is None else _carry(start, problem)
-        jobs = [
-            (targets, lams, method, tol, None if W is None else W[:, targets])
-            for targets in chunks(design, whole=method.foreign)
-        ]
-        estimate = footprint.sparse if method.iterate is newton else footprint.dense
-        memory = estimate(design, len(jobs[0][0]))
-        if method.iterate is not newton:
-            footprint.require_dense(design, len(jobs[0][0]))
-        # Once here, and not in every worker.
-        _ = design.blocks.sketch if method.iterate is newton else design.spectral
-        threads = n_jobs != 1 and compiled(design, lams, method)
-        how: dict[str, Any] = {"n_jobs": n_jobs, "memory": memory, "threads": threads}
-        parts = parallel.run(solve_chunk, design, jobs, label="Solving", about=problem, **how)
-        name, solutions = method.name, list(map(join, zip(*parts, strict=True)))
-    elif isinstance(chosen, str):
-        name, solutions = chosen, _by_cvxpy(problem, lams, chosen, tol, max_iter, n_jobs)
+    with parallel.one_thread():
+        chosen = solver_for(problem, solver)
+        if isinstance(chosen, Method):
+            method = chosen._replace(max_iter=max_iter or chosen.max_iter)
+            W = None if start is None else start.as_start(problem)
+            name, found = method.name, _by_hand(problem, lams, method, tol, n_jobs, W)
+        elif isinstance(chosen, str):
+            name, found = chosen, _by_cvxpy(problem, lams, chosen, tol, max_iter, n_jobs)
+        else:
+            arrays.require_certificate(problem)
+            results = (arrays.unpack(chosen(arrays.export(problem, lam))) for lam in lams)
+            pairs = zip(lams, results, strict=True)
+            name, found = name_of(chosen), [arrays.judge(problem, lam, *r, tol) for lam, r in pairs]
+    return [Estimate(problem, lam, s, name, tol) for lam, s in zip(lams, found, strict=True)]
+
+
+def solver_for(problem: Prepared, solver: Any) -> Any:
+    """Return what `choose` does, unless it would call a method that is known to be wrong."""
+    chosen = choose(solver, problem.design)
+    if isinstance(chosen, Method) and problem.fault:
+        raise InputError(problem.fault)
+    return chosen
+
+
+def _by_hand(
+    problem: Prepared, lams: Sequence[float], method: Method, tol: float, n_jobs: int, W: Any
+) -> list[Solution]:
+    design = problem.design.compact
+    parts = chunks(design, whole=method.foreign)
+    jobs = [(targets, lams, method, tol, None if W is None else W[:, targets]) for targets in parts]
+    # What all workers need is worked out here, once.
+    if is_newton(method):
+        memory, _ = footprint.sparse(design, len(parts[0])), blocks_of(design).sketch
     else:
-        require_certificate(problem)
-        name, solutions = name_of(chosen), [_by_function(problem, lam, chosen, tol) for lam in lams]
-    return [Fit(problem, lam, s, name, tol) for lam, s in zip(lams, solutions, strict=True)]
+        footprint.require_dense(design, len(parts[0]))
+        memory, _ = footprint.dense(design, len(parts[0])), design.spectral
 
+    def check(saved: list[Solution], targets: Array, *_: Any) -> list[Solution] | None:
+        part = design.select(targets)
+        held = [resumed(part, s, lam, tol) for s, lam in zip(saved, lams, strict=True)]
+        return [solution for solution in held if solution] if all(held) else None
 
-def lam_max(problem: "Problem") -> float:
-    """Return the smallest lam at which all penalised coefficients are zero."""
-    design, cvxpy_only = problem._design, problem._instance.cvxpy_only
-    for needs, method in (("newton", by_formula), ("admm", by_prox)):
-        if not obstacle(needs, design, cvxpy_only):
-            parts = chunks(design)
-            return max(method(design.compact, t) for t in track(parts, len(parts), "lam_max"))
-    from semcvx.reference.conic import Conic
-
-    return Conic(problem._instance, problem._roots, "clarabel", 1e-6).lam_max()
-
-
-def require_certificate(problem: "Problem") -> None:
-    """Refuse to judge outside coefficients of a model that only CVXPY understands."""
-    if why := obstacle("admm", problem._design, problem._instance.cvxpy_only):
-        raise InputError(f"Coefficients of this model cannot be certified. {why}")
+    threads = n_jobs != 1 and mostly_compiled(design, lams, method)
+    how: dict[str, Any] = {"n_jobs": n_jobs, "memory": memory, "threads": threads, "check": check}
+    found = parallel.run(solve_chunk, design, jobs, label="Solving", about=problem, **how)
+    return list(map(join, zip(*found, strict=True)))
 
 
 def _by_cvxpy(
-    problem: "Problem",
-    lams: Sequence[float],
-    solver: str,
-    tol: float,
-    max_iter: int | None,
-    n_jobs: int,
+    problem: Prepared, lams: Sequence[float], solver: str, tol: float, max_iter: Any, n_jobs: int
 ) -> list[Solution]:
     from semcvx.reference.conic import Conic
 
-    footprint.require_dense(problem._design.compact, len(problem.nodes))
-    conic = Conic(problem._instance, problem._roots, solver, tol, max_iter)
-    jobs = [(lam, targets) for lam in lams for targets in conic.batches]
-    about = problem, solver, tol, max_iter
-    parts = iter(parallel.run(Conic.part, conic, jobs, n_jobs=n_jobs, label="Solving", about=about))
-    answers = (conic.join(lam, list(islice(parts, len(conic.batches)))) for lam in lams)
-    return [_judged(problem, lam, a, tol) for lam, a in zip(lams, answers, strict=True)]
+    design, conic = problem.design.compact, Conic(problem.instance, solver, tol, max_iter)
+    footprint.require_dense(design, len(problem.layout.nodes))
+    ours = not (problem.fault or obstacle("admm", design))  # Whether our certificate applies.
+    shared = conic, block_diag(list(map(csc_array, problem.basis_changes))), design, ours
+    jobs, count = [(lam, t) for lam in lams for t in conic.batches], len(conic.batches)
+
+    def check(saved: Any, lam: float, targets: Array) -> Solution | None:
+        if isinstance(saved, _Unjudged):
+            return saved.judged(problem, design.select(targets), lam, tol) if ours else None
+        return resumed(design.select(targets), saved, lam, tol) if ours else saved
+
+    # Without a certificate, only the terms' behaviour can show that saved work is stale.
+    about = problem, solver, tol, max_iter, *([] if ours else problem.behaviour)
+    run = partial(parallel.run, n_jobs=n_jobs, label="Solving", about=about, check=check)
+    found = run(_solve_conic, shared, jobs)
+    return [join(found[first : first + count]) for first in range(0, len(found), count)]
 
 
-def _judged(problem: "Problem", lam: float, answer: "Answer", tol: float) -> Solution:
-    """Carry a conic solver's answer to the problem's own factors, and certify it there."""
-    instance, design, roots = problem._instance, problem._design, problem._roots
-    maps = basis_changes(instance, roots, problem._encoding.features)
-    W = np.vstack([carry @ block for carry, block in zip(maps, answer.blocks, strict=True)])
-    excess, floor, certified = np.nan, 1e-10 * float((instance.Y**2).sum()) / 2, False
-    if not obstacle("admm", design, instance.cvxpy_only):
-        penalised = csc_array(W * design.layout.spread(design.allowed))
-        judged = assess(design.compact, design.layout.targets, penalised, lam)[0]
-        if certified := judged.certified and judged.excess < np.inf:
-            lower = max(judged.objective - judged.excess, _sharper(problem, penalised, lam))
-            excess = max(answer.objective - lower, 0.0)
-    optimal = answer.status == "optimal"
-    return Solution(
-        W=csc_array(W),
-        C=answer.C,
-        objective=answer.objective,
-        excess=excess,
-        floor=floor,
-        certified=certified,
-        converged=optimal or bool(excess <= tol * max(answer.objective, floor)),
-        history=np.array([[answer.iterations, answer.objective, excess]]),
-        remark="" if optimal else f"CVXPY reports the status {answer.status!r}.",
-    )
+@stored("Conic.part")
+def _solve_conic(shared: tuple[Any, Any, Design, bool], lam: float, targets: Array) -> Solution:
+    """Carry a conic solver's answer over to the problem's own factors, and judge it there."""
+    conic, change, design, ours = shared
+    design, answer = design.select(targets), conic.solve(lam, targets)
+    answer = answer._replace(W=csc_array(change @ answer.W))
+    found = Certificate(answer.objective, answer.excess, False)
+    if ours:
+        other = recertify(design, answer, lam, conic.tol / 10)
+        found = other if other.certified or other.excess < found.excess else found
+    judged = Solution.of(answer.W, answer.C, found, design.floor.sum(), conic.tol, answer.history)
+    return judged._replace(remark=answer.remark)
 
 
-def _sharper(problem: "Problem", W: csc_array, lam: float) -> float:
-    """Return a lower bound on the optimum from a few Newton steps, where those apply.
+@stored("Part")
+class _Unjudged(NamedTuple):
+    """A conic solver's answer as checkpoints of version 1 hold it: blocks by group, and no gap."""
 
-    The bound from a conic solver's own residual is only as good as the root of its error.
-    """
-    design, method = problem._design.compact, METHODS["newton"]._replace(max_iter=3)
-    if not lam or obstacle("newton", design, problem._instance.cvxpy_only):
-        return -np.inf
-    found = (solve_chunk(design, t, [lam], method, 1e-8, W[:, t])[0] for t in chunks(design))
-    return sum(solution.objective - solution.excess for solution in found)
+    blocks: dict[int, Array]
+    C: Array
+    status: str
+    iterations: int
 
-
-def _by_function(problem: "Problem", lam: float, solver: Any, tol: float) -> Solution:
-    W, B = arrays.unpack(solver(arrays.export(problem, lam)))
-    return arrays.judge(problem, lam, W, B, tol)
-
-
-def _carry(fit: Fit, problem: "Problem") -> csc_array:
-    """Express another fit's edge functions in this problem's bases, as a warm start."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"start must be an earlier Fit, not {type(fit).__name__}.")
-    old, new = fit.problem._encoding, problem._encoding
-    if old is new:
-        return fit._solution.W
-    if old.layout.nodes != new.layout.nodes or len(old.layout.source) != len(new.layout.source):
-        raise InputError("start must be a fit with the same nodes, lags, kernels and conditions.")
-    W, blocks = fit._solution.W.toarray(), []
-    for g, size in enumerate(new.layout.sizes):
-        block: Array = W[old.layout.starts[g] : old.layout.starts[g + 1]]
-        if not block.any():
-            block = np.zeros((size, W.shape[1]))
-        elif not (new.layout.explicit[g] and old.layout.explicit[g] and size == len(block)):
-            block = new.basis(g)(old.columns[g % len(old.columns)].values).T @ fit._alpha(g, block)
-        blocks.append(block)
-    return csc_array(np.vstack(blocks))
+    def judged(self, problem: Prepared, design: Design, lam: float, tol: float) -> Solution | None:
+        """Return it as a solution, if it can be shown to have converged."""
+        W = np.zeros((design.F.shape[1], len(design.Z)))
+        for g, block in self.blocks.items():
+            if len(block) != problem.basis_changes[g].shape[1]:
+                return None
+            W[problem.layout.spans[g]] = problem.basis_changes[g] @ block
+        answer = assess(design, design.penalised(csc_array(W)), lam, tol, repair=True)
+        found, history = recertify(design, answer, lam, tol), [[self.iterations, 0, 0]]
+        solution = Solution.of(W, self.C, found, answer.floor, tol, history)
+        return solution if solution.converged else None

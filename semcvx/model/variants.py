@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from semcvx._base.errors import unknown
 from semcvx.kernels import Gaussian, Linear, Polynomial
 from semcvx.kernels.base import KernelLike
 from semcvx.model.sem import SEM
@@ -20,7 +21,6 @@ from semcvx.terms import (
     Nuclear,
     Ridge,
 )
-from semcvx.terms.layout import unknown
 
 __all__ = [
     "CATALOGUE",

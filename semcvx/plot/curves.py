@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from semcvx import metrics
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.model import Fit
+from semcvx.model import Fit, estimate
 from semcvx.plot import style
 from semcvx.plot.graph import require_fit
 from semcvx.plot.style import COLOURS, DASHES, GREY, short
@@ -105,7 +105,7 @@ def convergence(fits: Any, *, ax: Axes | None = None) -> Axes:
         for name in failed
         if name not in dict(runs)
     ]
-    for tol in sorted({fit._tol for _, fit in runs}):
+    for tol in sorted({estimate(fit).tol for _, fit in runs}):
         entries.append((ax.axhline(tol, color=GREY, lw=1, ls=":"), f"tol = {tol:g}"))
     ax.set_yscale("log")
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.0e}"))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from semcvx.model import Fit
+from semcvx.model import Fit, estimate
 from semcvx.plot import style
 from semcvx.plot.graph import describe, picked, require_fit
 from semcvx.plot.style import COLOURS, DASHES, GREY, short
@@ -42,20 +42,24 @@ def function(
 
 def residuals(fit: Fit) -> pd.DataFrame:
     """Return what the fit leaves unexplained, in the data's units."""
-    return fit.problem._table.Y - fit.predict().to_numpy()
+    return estimate(fit).problem.table.Y - fit.predict().to_numpy()
 
 
 def draw(
     fit: Fit, R: pd.DataFrame, source: Hashable, target: Hashable, ax: Axes | None, **which: Any
 ) -> Axes:
     """Draw `function` from residuals that several pictures can share."""
-    i, j, table = fit._layout.index(source), fit._layout.index(target), fit.problem._table
-    fit._chosen(**which)  # Refuses an unknown keyword or label.
-    free = {n: fit._facets[n][0] for n in ("lag", "condition") if n not in which}
+    problem = estimate(fit).problem
+    i, j, table = problem.layout.index(source), problem.layout.index(target), problem.table
+    problem.encoding.chosen(**which)  # Refuses an unknown keyword or label.
+    free = {n: problem.encoding.facets[n][0] for n in ("lag", "condition") if n not in which}
     free = {name: labels for name, labels in free.items() if len(labels) > 1}
     curves = []
     for labels in product(*free.values()):
-        group, rows = dict(zip(free, labels, strict=True)) | which, fit.problem._rows
+        group, rows = (
+            dict(zip(free, labels, strict=True)) | which,
+            problem.rows[problem.encoding.counted],
+        )
         if "condition" in group and table.conditions is not None:
             rows = rows[table.conditions.iloc[rows].isin([group["condition"]]).to_numpy()]
         lag = group.get("lag", fit.problem.model.lags[0])

@@ -9,7 +9,7 @@ import pandas as pd
 from semcvx import metrics
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.model import Fit
+from semcvx.model import Fit, estimate
 from semcvx.plot.style import short
 
 FACETS = ("lag", "kernel", "condition")
@@ -31,11 +31,14 @@ class Graph:
     def of(cls, given: Any, score: str = "strength", **which: Any) -> Self:
         """Read a fit, or any network that `metrics.score` reads."""
         if isinstance(given, Fit):
-            return cls(given.problem._table.Y.columns.to_flat_index(), _of_fit(given, score, which))
+            return cls(
+                estimate(given).problem.table.Y.columns.to_flat_index(),
+                _of_fit(given, score, which),
+            )
         if which:
             raise InputError(f"Only a fit has groups to pick with {next(iter(which))}=.")
-        network = metrics._network(given, "network")
-        nodes = metrics._nodes([network])
+        network = metrics.as_network(given, "network")
+        nodes = metrics.nodes_of([network])
         if nodes.empty:
             raise InputError("An empty list of edges names no nodes. Pass a fit or a matrix.")
         if network.ndim == 2:
@@ -60,13 +63,13 @@ class Graph:
 
     def truth(self, given: Any) -> Array:
         """Return the true network as a boolean matrix on these nodes."""
-        network = metrics._network(given.strength if isinstance(given, Fit) else given, "truth")
+        network = metrics.as_network(given.strength if isinstance(given, Fit) else given, "truth")
         nodes = self.nodes
         # The nodes of a plain array have no names, so a named truth goes by position.
         named = network.ndim == 2 and not network.columns.isin(nodes).all()
-        if named and metrics._unnamed(nodes) and len(network) == len(nodes):
+        if named and metrics.is_unnamed(nodes) and len(network) == len(nodes):
             nodes = network.columns
-        return metrics._matrix(network, nodes, "truth") > 0
+        return metrics.as_matrix(network, nodes, "truth") > 0
 
     def judged(self, true: Array) -> Self:
         """Return the pairs and the missed edges, of kinds "correct", "false" and "missed".
@@ -102,16 +105,17 @@ def picked(which: dict[str, Any]) -> str:
 
 
 def _of_fit(fit: Fit, score: str, which: dict[str, Any]) -> pd.DataFrame:
-    fit._chosen(**which)  # Refuses an unknown keyword or label.
-    fit._require_score(score)
-    table, nodes = fit.edges, fit.problem._table.Y.columns.to_flat_index()
+    found, encoding = estimate(fit), estimate(fit).problem.encoding
+    encoding.chosen(**which)  # Refuses an unknown keyword or label.
+    found.require_score(score)
+    table, nodes = fit.edges, found.problem.table.Y.columns.to_flat_index()
     if "kernel" in which and which["kernel"] == fit.problem.model.latent:
         matrix = fit.matrix(score, **which).to_numpy()
         source, target = np.nonzero(matrix)
         return _edges(source, target, matrix[source, target])
     for name in which.keys() & set(table):
         table = table[table[name].isin([which[name]])]
-    shown = {name: len(fit._facets[name][0]) for name in FACETS if name not in which}
+    shown = {name: len(encoding.facets[name][0]) for name in FACETS if name not in which}
     if "kernel" in shown and fit.problem.model.latent is not None:
         shown["kernel"] -= 1
     varied = [name for name, labels in shown.items() if labels > 1]

@@ -11,7 +11,7 @@ import pandas as pd
 from semcvx import __version__, metrics
 from semcvx._base.errors import ConvergenceWarning
 from semcvx.io.atomic import check_writable, replacing
-from semcvx.model import Fit
+from semcvx.model import Fit, prepared, with_terms
 from semcvx.plot import edge_functions, html, paths
 from semcvx.plot.criteria import selection
 from semcvx.plot.curves import convergence, precision_recall, roc
@@ -179,7 +179,7 @@ def _lam_path(fit: Fit, fits: Sequence[Fit] | None, true: Any) -> str:
             return html.paragraph(words + "a path to semcvx.plot.report as fits=.", "note")
         if fit.selection is not None:  # Show the edges that selection turned down, too.
             free = [c for c in problem.model.constraints if not isinstance(c, Support)]
-            problem = problem._with_terms(constraints=free)
+            problem = with_terms(prepared(problem), constraints=free)
         top = problem.lams(1)[0]
         low = min(fit.lam or top, top / 2) / 2
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

@@ -1,5 +1,6 @@
 """Call a conic solver through CVXPY, and report its status for what it is."""
 
+import math
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,14 +12,18 @@ from typing import Any
 import cvxpy as cp
 
 from semcvx._base.errors import InputError, SolverError
+from semcvx._base.types import Array
+from semcvx.reference.scaling import Scaled
 
-# The relative tolerances, the absolute ones, and the cap on iterations. Clarabel divides its gap by
-# at least 1, so on small objectives its relative gap is an absolute one.
+# Each solver's names for its tolerances, and for the cap on iterations.
 OPTIONS = {
-    "clarabel": (("tol_feas",), ("tol_gap_abs", "tol_gap_rel"), "max_iter"),
-    "ecos": (("reltol", "feastol"), ("abstol",), "max_iters"),
-    "scs": (("eps_rel",), ("eps_abs",), "max_iters"),
+    "clarabel": (("tol_feas", "tol_gap_abs", "tol_gap_rel"), "max_iter"),
+    "ecos": (("reltol", "feastol", "abstol"), "max_iters"),
+    "scs": (("eps_rel", "eps_abs"), "max_iters"),
 }
+NUMERICAL = (
+    "That is a numerical failure. Try another solver, a larger max_iter or standardize=True."
+)
 LONG = 100_000  # With more numbers than this in its matrix, a solve may take seconds.
 
 
@@ -30,8 +35,14 @@ class UnboundedError(SolverError):
     """The objective falls without end."""
 
 
-def run(problem: cp.Problem, solver: str, tol: float, max_iter: int | None, scale: float) -> str:
-    """Solve, and return the status. `scale` is about the size of the objective.
+def run(
+    problem: cp.Problem,
+    scales: tuple[dict[int, Array], float] | None,
+    solver: str,
+    tol: float,
+    max_iter: int | None,
+) -> tuple[str, float, int]:
+    """Solve, in the units of `Scaled` if given. Return the status, the dual value and the count.
 
     A conic solver's own tolerance bounds residuals and not the objective, so a thousandth of `tol`
     is asked for. Where that is out of reach, a hundredth or a tenth will do.
@@ -41,10 +52,11 @@ def run(problem: cp.Problem, solver: str, tol: float, max_iter: int | None, scal
             f"{solver.upper()} is not installed. Run `pip install {solver}`, which needs a C "
             "compiler where there is no wheel, or use solver='clarabel'."
         )
-    (relative, absolute, cap), compiled = OPTIONS[solver], None
+    scaled = scales and Scaled(problem, *scales)
+    problem, size = (scaled.problem, scales[1]) if scaled and scales else (problem, 1.0)
+    (tolerances, cap), compiled = OPTIONS[solver], None
     for again, accuracy in enumerate([max(tol / 1000, 1e-12), max(tol / 100, 1e-10), tol / 10]):
-        options: dict[str, Any] = dict.fromkeys(relative, accuracy)
-        options |= dict.fromkeys(absolute, accuracy * min(scale or 1, 1))
+        options: dict[str, Any] = dict.fromkeys(tolerances, accuracy)
         options |= {cap: max_iter} if max_iter else {}
         if solver == "clarabel":
             # Cores are for n_jobs. Ten times the usual regularisation stalls half as often near
@@ -54,26 +66,25 @@ def run(problem: cp.Problem, solver: str, tol: float, max_iter: int | None, scal
             compiled = compiled or problem.get_problem_data(
                 solver.upper(), ignore_dpp=True, solver_opts=options
             )
-            _solve(problem, compiled, options)
+            gap = _solve(problem, compiled, options)
             status, failure = problem.status, ""
         except cp.SolverError as error:
             status, failure = "failed", f" CVXPY says: {error}"
         if status not in (cp.OPTIMAL_INACCURATE, "failed"):
             break
     if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT) and problem.value is not None:
-        return status
-    ending = f"{solver.upper()} ended with the status {status!r}."
-    if status.startswith("infeasible"):
-        raise InfeasibleError(f"{ending} No network meets all the constraints: relax one.")
-    if status.startswith("unbounded"):
-        raise UnboundedError(f"{ending} The objective has no least value: bound each term below.")
-    raise SolverError(
-        f"{ending} Try another solver, a larger max_iter or standardize=True.{failure}"
-    )
+        if scaled:
+            scaled.write_back()
+        # Unless the status is optimal, the dual point need not be feasible, and bounds nothing.
+        lower = size * (problem.solution.opt_val - abs(gap)) if status == cp.OPTIMAL else -math.inf
+        return status, lower, problem.solver_stats.num_iters or 0
+    kinds = {"infeasible": InfeasibleError, "unbounded": UnboundedError}
+    kind = kinds.get(status.partition("_")[0], SolverError)
+    raise kind(f"{solver.upper()} ended with the status {status!r}.{failure}")
 
 
-def _solve(problem: cp.Problem, compiled: Any, options: dict[str, Any]) -> None:
-    """Take the last two steps of `Problem.solve`, with a look at the raw result between them."""
+def _solve(problem: cp.Problem, compiled: Any, options: dict[str, Any]) -> float:
+    """Take the last two steps of `Problem.solve`. Return the primal less the dual value."""
     data, chain, inverse = compiled
     work = partial(chain.solve_via_data, problem, data, solver_opts=options)
     deaf = chain.solver.name() == cp.CLARABEL and data["A"].nnz > LONG
@@ -85,6 +96,9 @@ def _solve(problem: cp.Problem, compiled: Any, options: dict[str, Any]) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.unpack_results(raw, chain, inverse)
+    if not info:
+        return raw.obj_val - raw.obj_val_dual
+    return info["pcost"] - info["dcost"] if "pcost" in info else info["pobj"] - info["dobj"]
 
 
 def _aside(work: Callable[[], Any]) -> Any:

@@ -4,51 +4,71 @@ Group i is absent at the optimum if ‖R_iᵀr‖ < t_i. A guess here costs time
 nothing else, because that condition is checked for all groups on the conic solver's residual.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
 from semcvx._base.types import Array
+from semcvx.reference.roots import regressors, roots_of
+from semcvx.statement.instance import Instance, unpenalised
+from semcvx.terms import GroupLasso, Lasso, LeastSquares, Ridge
 
-CANDIDATES = 64  # The guess is made among so many groups, those that pull hardest at first.
+CANDIDATES = 64  # The guess is made among so many groups, those most correlated with y.
 SWEEPS = 20
-FADED = 1e-3  # A group whose η has fallen to this share of its first is left out until it pulls.
-NEARLY = 0.96  # A group that pulls this share of its limit may well be selected.
+FADED = 1e-3  # A group whose η has fallen to this share of its first is left out until it grows.
+NEARLY = 0.96  # A group whose ‖R_iᵀr‖ is this share of its limit may well be selected.
 
 
-@dataclass(frozen=True, eq=False)
+def limits_of(instance: Instance, lam: float, targets: Array) -> Array | None:
+    """Return the t_i of one target, if the model is least squares with a group lasso."""
+    layout, (j, *others) = instance.layout, targets
+    shared = instance.weights is None or instance.weights.shape[1] == 1
+    if others or not shared or instance.constraints or type(instance.loss) is not LeastSquares:
+        return None
+    limits = np.zeros(len(layout.source))
+    for term, weight, kernel in instance.penalty.parts:
+        groups = layout.scope(kernel)
+        if type(term) is GroupLasso or (type(term) is Lasso and layout.linear):
+            omega = 1 if term.weights is None else term.weights.values[layout.source[groups], j]
+            limits[groups] += lam * weight * omega
+        elif type(term) is not Ridge:  # A ridge has no slope at zero.
+            return None
+    return np.where(instance.allowed[:, j], limits, np.inf) if limits.all() else None
+
+
 class Screen:
-    """The roots R_i as they enter the fit, and the weight of each sample."""
+    """The roots R_i as they enter the fit, and the weight ω of each sample."""
 
-    blocks: list[Array]
-    omega: Array
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.omega = instance, instance.weights_of(np.array([0]))[:, 0]
+        self.blocks = [regressors(instance, g, R) for g, R in enumerate(roots_of(instance))]
 
-    def pulls(self, r: Array, limits: Array) -> Array:
+    def ratios(self, r: Array, limits: Array) -> Array:
         """Return ‖R_iᵀ(ω ∘ r)‖ / t_i for each group."""
         return np.array([np.linalg.norm((self.omega * r) @ R) for R in self.blocks]) / limits
 
-    def guess(self, y: Array, Z: Array, limits: Array) -> Array:
-        """Return the groups that are likely to be selected, and at least one.
+    def guess(self, j: int, limits: Array) -> Array:
+        """Return the groups that target j is likely to select, and at least one.
 
         It is a few rounds of reweighted ridge regression: r = (I + Σ η_i R_i R_iᵀ)⁻¹y, and then
-        each η_i is multiplied by its pull to the power 1.6. With 2 it would oscillate.
+        each η_i is multiplied by its ratio to the power 1.6. With 2 it would oscillate.
         """
-        root = np.sqrt(self.omega)[:, None]
-        Z, y = root * Z, root * y[:, None]
+        instance, root = self.instance, np.sqrt(self.omega)[:, None]
+        (Z,) = root * unpenalised(instance.X[..., [j]], instance.in_condition, instance.intercept)
+        y = root * instance.Y[:, [j]]
         inverse = np.linalg.pinv(Z)
         y = y - Z @ (inverse @ y)
-        pull = self.pulls((y / np.where(root > 0, root, 1))[:, 0], limits)
-        groups = np.argsort(-pull)[:CANDIDATES]
-        if pull.max() <= 1:
+        ratio = self.ratios((y / np.where(root > 0, root, 1))[:, 0], limits)
+        groups = np.argsort(-ratio)[:CANDIDATES]
+        if ratio.max() <= 1:
             return groups[:1]
-        groups = np.sort(groups[pull[groups] > 0])
+        groups = np.sort(groups[ratio[groups] > 0])
         A = root * np.hstack([self._leading[g] / limits[g] for g in groups])
         A, owner = A - Z @ (inverse @ A), np.arange(len(groups)).repeat(self._ranks[groups])
         if len(A) > 2 * A.shape[1]:
             A, y = np.hsplit(np.linalg.qr(np.hstack([A, y]), mode="r"), [-1])
-        eta = np.maximum(pull[groups] - 1, 0.1) / (np.bincount(owner, (A**2).sum(0)) + 1e-300)
+        eta = np.maximum(ratio[groups] - 1, 0.1) / (np.bincount(owner, (A**2).sum(0)) + 1e-300)
         first = eta
         for _ in range(SWEEPS):
             live = (eta > FADED * first)[owner]

@@ -1,5 +1,6 @@
 """Choose lam by the loss on samples that were held out."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,10 +11,10 @@ from semcvx._base.errors import InputError
 from semcvx._base.identity import stored
 from semcvx._base.types import Array, whole
 from semcvx._runtime import parallel
-from semcvx.model import Fit, Problem
-from semcvx.model.prediction import fitted
+from semcvx.model import Estimate, Prepared
 from semcvx.selection import paths
 from semcvx.selection.result import Selection
+from semcvx.solvers.shared.data_fit import DataFit
 from semcvx.terms import LeastSquares
 
 PATIENCE = 5  # A fold stops after so many values of lam without progress,
@@ -23,7 +24,7 @@ Fold = tuple[Array, Array]
 
 
 def cross_validate(
-    problem: Problem, folds: list[Fold], kind: str, *, method: str, solver: Any, n_jobs: int
+    problem: Prepared, folds: list[Fold], kind: str, *, method: str, solver: Any, n_jobs: int
 ) -> Selection:
     """Take the lam of least held-out loss, or the largest within a standard error of that."""
     lams = paths.grid(problem)
@@ -49,9 +50,9 @@ def cross_validate(
     )
 
 
-def split(problem: Problem, cv: Any, groups: Any, seed: int) -> tuple[list[Fold], str]:
+def split(problem: Prepared, cv: Any, groups: Any, seed: int) -> tuple[list[Fold], str]:
     """Return the folds as places among the problem's samples, and what to call them."""
-    table, kind = problem._table, "given folds"
+    table, kind = problem.table, "given folds"
     labels = None if table.conditions is None else pd.factorize(table.conditions)[0]
     if isinstance(cv, Integral):
         cv, kind = _splitter(problem, whole("cv", cv, least=2), groups is not None, seed)
@@ -66,7 +67,7 @@ def split(problem: Problem, cv: Any, groups: Any, seed: int) -> tuple[list[Fold]
             f"cv cannot split the {len(rows)} samples: {str(error).rstrip('.')}. Pass a number of "
             "folds that they allow, a scikit-learn splitter, or pairs (training rows, test rows)."
         ) from None
-    first, weights = problem._rows[0], _test_weights(problem)
+    first, weights = problem.rows[0], _test_weights(problem)
     folds = [(train[train >= first] - first, test[test >= first] - first) for train, test in folds]
     folds = [(train, test) for train, test in folds if weights[test].any()]
     if len(folds) < 2 or min(len(train) for train, _ in folds) < 2:
@@ -77,30 +78,30 @@ def split(problem: Problem, cv: Any, groups: Any, seed: int) -> tuple[list[Fold]
     return folds, kind
 
 
-def _splitter(problem: Problem, count: int, grouped: bool, seed: int) -> tuple[Any, str]:
+def _splitter(problem: Prepared, count: int, grouped: bool, seed: int) -> tuple[Any, str]:
     from sklearn import model_selection as splitters
 
     if grouped:
         return splitters.GroupKFold(count), "folds of whole groups"
     if _forgets(problem):  # Only the last samples count, so each fold forecasts a few of them.
-        memory = paths.sample_weights(problem).sum()
-        size = max(int(min(memory / 3, problem.samples / (2 * count))), 1)
+        memory = problem.sample_weights.sum()
+        size = max(int(min(memory / 3, len(problem.rows) / (2 * count))), 1)
         return splitters.TimeSeriesSplit(count, test_size=size), "forecasts of the last samples"
     if problem.model.lags != (0,):
         return splitters.KFold(count), "blocks of time"
-    if problem._table.conditions is not None:
+    if problem.table.conditions is not None:
         stratified = splitters.StratifiedKFold(count, shuffle=True, random_state=seed)
         return stratified, "random folds within conditions"
     return splitters.KFold(count, shuffle=True, random_state=seed), "random folds"
 
 
 @stored("_run_fold")
-def _run_fold(problem: Problem, train: Array, test: Array, lams: Array, solver: Any) -> Array:
+def _run_fold(problem: Prepared, train: Array, test: Array, lams: Array, solver: Any) -> Array:
     """Return a row for each lam: the held-out loss, the edges, and whether it stopped short."""
     part, rows, best, stalls = problem.subset(train), [], np.inf, 0
     for fit in paths.descend(part, paths.shrunk(lams, part, problem), solver):
-        loss, edges = _held_out_loss(problem, fit, test), len(paths.penalised_blocks(fit))
-        rows.append((loss, edges, not fit.converged))
+        loss, edges = _held_out_loss(problem, fit, test), len(fit.selected)
+        rows.append((loss, edges, not fit.solution.converged))
         progress = not edges or loss < best - PROGRESS * abs(loss)
         best, stalls = (loss, 0) if progress else (best, stalls + 1)
         if stalls == PATIENCE:
@@ -108,20 +109,22 @@ def _run_fold(problem: Problem, train: Array, test: Array, lams: Array, solver: 
     return np.array(rows)
 
 
-def _held_out_loss(problem: Problem, fit: Fit, test: Array) -> float:
+def _held_out_loss(problem: Prepared, fit: Estimate, test: Array) -> float:
     """Return the model's own loss per sample, in units that all folds share."""
-    rows, learnt, instance = problem._rows[test], fit.problem._encoding.units, problem._instance
-    predicted = fitted([fit], problem._table, rows)[0] * learnt.scale + learnt.mean
-    R = instance.Y[test] - problem._encoding.units.apply(predicted)
-    if type(instance.loss) is LeastSquares:
-        return float(np.average((R**2).sum(1), weights=_test_weights(problem)[test]) / 2)
-    return float(np.sum(instance.loss._evaluate(R, instance.layout)) / len(test))
+    rows, learnt, instance = problem.rows[test], fit.problem.encoding.units, problem.instance
+    predicted = fit.predict(problem.table, rows) * learnt.scale + learnt.mean
+    weights = None if _forgets(problem) or instance.weights is None else instance.weights[test]
+    # A user's loss may read the edges too. Those are no part of how well a sample is predicted.
+    layout = replace(instance.layout, features=problem.encoding.features[test])
+    data_fit = DataFit(instance.loss, instance.Y[test], weights, layout, apart=False)
+    total = data_fit.value(problem.encoding.units.apply(predicted))
+    return float(total[0] / _test_weights(problem)[test].sum())
 
 
-def _test_weights(problem: Problem) -> Array:
-    return np.ones(problem.samples) if _forgets(problem) else paths.sample_weights(problem)
+def _test_weights(problem: Prepared) -> Array:
+    return np.ones(len(problem.rows)) if _forgets(problem) else problem.sample_weights
 
 
-def _forgets(problem: Problem) -> bool:
+def _forgets(problem: Prepared) -> bool:
     loss = problem.model.loss
     return isinstance(loss, LeastSquares) and loss.forgetting not in (None, 1)

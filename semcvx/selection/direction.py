@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semcvx._base.types import Array
-from semcvx.model import Problem
+from semcvx.model import Prepared
 from semcvx.selection.refit import EXACT, Refit, Sizes
-from semcvx.solvers.design import Design
+from semcvx.solvers.shared.design import Design
 
 STRONG = 10.0  # An input is strong, or plainly reaches a node, from this χ² on.
 MARGIN = 4.0  # One account is preferred to another from this difference of χ² on.
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
 
     @property
     def refuted(self) -> bool:
-        """Whether the edge is only the echo of a path that runs the other way."""
+        """Whether the edge was selected only because of a path that runs the other way."""
         if self.strength <= STRONG:
             return self.lead < -DECIDES
         reversed_ = self.lead < -LEANS and self.leak > 2 * self.reach + MARGIN
@@ -48,18 +48,17 @@ class Evidence(NamedTuple):
 class DirectionTest:
     """Weighs the two directions of a pair, with the other sources of both nodes held fixed."""
 
-    def __init__(self, problem: Problem, refit: Refit) -> None:
-        instance = problem._instance
+    def __init__(self, problem: Prepared, refit: Refit) -> None:
+        instance = problem.instance
         if instance.first_stage is not None:  # The tests need the sources as they were observed.
             plain = replace(instance, first_stage=None)
-            design = Design.of(plain, problem._encoding.features, refit.design.tail)
+            design = Design.of(plain, problem.encoding.features, refit.design.tail)
             refit = Refit.of(problem, 0, design)
         self._refit, self._instance, self._layout = refit, instance, instance.layout
         self._open = instance.allowed.copy()
-        self._open[*instance.known.T] = True
         self._known: list[Sizes] = [{} for _ in self._layout.nodes]
-        for g, j in instance.known:
-            self._known[j][g] = KNOWN_SIZE
+        for g, j, _ in instance.known:
+            self._open[g, j], self._known[j][g] = True, KNOWN_SIZE
         self._seen: dict[tuple, tuple[Evidence, Evidence]] = {}
 
     def settled(self, g: int, j: int) -> bool:

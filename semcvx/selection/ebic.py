@@ -9,10 +9,11 @@ from scipy.sparse import csc_array
 from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx._runtime import parallel
-from semcvx.model import Problem
+from semcvx.model import Prepared
+from semcvx.model.solving import solver_for
 from semcvx.selection import paths
 from semcvx.selection.refit import Refit, Regression, Sizes
-from semcvx.solvers.choice import Method, choose
+from semcvx.solvers.choice import Method
 from semcvx.solvers.path import chunks, solve_chunk
 
 PATIENCE = 10  # A target's path ends when so many groups have entered since its best support.
@@ -27,10 +28,10 @@ class Search(NamedTuple):
     scores: list[float]  # At each lam, the criterion of all that had entered.
 
 
-def search(problem: Problem, refit: Refit, solver: Any, n_jobs: int) -> list[Search]:
+def search(problem: Prepared, refit: Refit, solver: Any, n_jobs: int) -> list[Search]:
     """Follow each target's path for as long as it brings groups that are worth refitting."""
-    design, lams = problem._design, paths.grid(problem)
-    method = choose(solver, design, problem._instance.cvxpy_only)
+    design, lams = problem.design, paths.grid(problem)
+    method = solver_for(problem, solver)
     jobs = [(targets, lams, method) for targets in chunks(design)]
     shared = (refit, design.compact)
     parts = parallel.run(

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, unknown
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import positive, whole
 from semcvx._runtime.parallel import one_thread
 from semcvx.kernels import Gaussian, Linear
-from semcvx.model import SEM, Fit, Problem
+from semcvx.model import SEM, Fit, Prepared, prepared
 from semcvx.selection import ebic, network, paths
 from semcvx.selection.cautions import cautions
 from semcvx.selection.cross_validation import cross_validate, split
@@ -19,7 +20,7 @@ from semcvx.selection.result import Selection
 from semcvx.selection.stability import stability
 from semcvx.solvers.choice import Method, choose
 from semcvx.terms import FunctionNorm, GroupLasso, Huber, Lasso, Ridge
-from semcvx.terms.layout import unknown
+from semcvx.terms.base import Summand
 
 DEFAULT_MODEL = SEM(Gaussian() + 0.25 * Linear())
 METHODS = ("auto", "ebic", "cv", "cv-min", "stability")
@@ -99,12 +100,13 @@ def infer(
     folded = cv is not None or groups is not None
     if folded and select in ("ebic", "stability"):
         raise InputError(f"{select!r} has no folds. Leave cv and groups out, or use select='cv'.")
-    problem = as_model(model, DEFAULT_MODEL).problem(Y, X, conditions=conditions)
+    whole_problem = as_model(model, DEFAULT_MODEL).problem(Y, X, conditions=conditions)
+    problem = prepared(whole_problem)
     method, note = _method(problem, "cv" if folded and select == "auto" else select, solver)
     options: dict[str, Any] = {"solver": solver, "n_jobs": n_jobs}
 
     with one_thread():
-        robust = method == "ebic" and not problem._design.quadratic
+        robust = method == "ebic" and not problem.design.quadratic
         refit = Refit.of(problem, gamma, winsorised(problem, solver, n_jobs) if robust else None)
         direction = DirectionTest(problem, refit)
         if method == "ebic":
@@ -126,7 +128,7 @@ def infer(
         else:
             folds, kind = split(problem, 5 if cv is None else cv, groups, seed)
             selection = cross_validate(problem, folds, kind, method=method, **options)
-            fit = problem.solve(selection.lam or 0, tol=tol, **options)
+            fit = whole_problem.solve(selection.lam or 0, tol=tol, **options)
             sizes = network.skeleton(fit, refit)
             if note and _can_thin(problem):
                 fit, sizes, said = network.thin(fit, refit, direction, sizes, tol=tol, **options)
@@ -147,20 +149,20 @@ def as_model(model: Any, default: SEM) -> SEM:
     return default if model is None else model
 
 
-def _method(problem: Problem, select: str, solver: Any) -> tuple[str, str]:
+def _method(problem: Prepared, select: str, solver: Any) -> tuple[str, str]:
     """Return the method that applies, and the reason if it is not the extended BIC."""
     if select not in ("auto", "ebic"):
         return select, ""
-    design, instance = problem._design, problem._instance
+    design, instance = problem.design, problem.instance
     sparse = (GroupLasso, Lasso, FunctionNorm)
-    others = [part.term._name for part in instance.penalty.parts if type(part.term) not in sparse]
+    others = [part.name for part in instance.penalty.parts if type(part.term) not in sparse]
     if not design.quadratic and type(design.loss) is not Huber:
-        why = f"the loss {design.loss._name} is neither least squares nor Huber"
+        why = f"the loss {Summand(design.loss).name} is neither least squares nor Huber"
     elif others and select == "auto":
         why = f"a refit would ignore {others[0]}"
     elif not design.separable or problem.model.latent:
         why = "the model is not known to treat each target on its own"
-    elif not isinstance(choose(solver, design, instance.cvxpy_only), Method):
+    elif not isinstance(choose(solver, design), Method):
         why = "it needs one of the built-in solvers, not CVXPY"
     elif problem.lam_max == np.inf:
         why = "no lam empties the network"
@@ -170,7 +172,7 @@ def _method(problem: Problem, select: str, solver: Any) -> tuple[str, str]:
 
 
 def _by_ebic(
-    problem: Problem,
+    problem: Prepared,
     refit: Refit,
     direction: DirectionTest,
     gamma: float,
@@ -188,12 +190,15 @@ def _by_ebic(
     fit = network.solve_on(problem, blocks, lam, solver=solver, tol=tol, n_jobs=n_jobs)
     summary = (
         f"The extended BIC (gamma = {gamma:g}) of refitted supports chose {len(blocks)} of the "
-        f"{paths.candidates(problem).sum()} possible edges."
-        + f" It dropped {echoes} more that only echo an effect in the other direction: a child "
-        "predicts its parent without causing it."
-        * bool(echoes)
-        + f" The chosen edges were then fitted alone, at lam = {fit.lam:.4g}." * bool(blocks)
+        f"{problem.candidates.sum()} possible edges."
     )
+    if echoes:
+        summary += (
+            f" It dropped {echoes} more that only echo an effect in the other direction: a child "
+            "predicts its parent without causing it."
+        )
+    if blocks:
+        summary += f" The chosen edges were then fitted alone, at lam = {fit.lam:.4g}."
     curve = ebic.curve(searches, lams)
     return (
         fit,
@@ -202,9 +207,9 @@ def _by_ebic(
     )
 
 
-def _can_thin(problem: Problem) -> bool:
+def _can_thin(problem: Prepared) -> bool:
     """Whether edges can be taken out of a fit without undoing what its terms are for."""
-    instance = problem._instance
+    instance = problem.instance
     shared = problem.model.latent or any(type(p.term) is Ridge for p in instance.penalty.parts)
-    plain = all(constraint._builtin for constraint in instance.constraints)
-    return problem._design.quadratic and plain and not shared
+    plain = all(is_builtin(constraint) for constraint in instance.constraints)
+    return problem.design.quadratic and plain and not shared

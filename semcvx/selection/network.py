@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from semcvx._base.progress import track
-from semcvx.model import Fit, Problem
-from semcvx.selection import paths
+from semcvx.model import Fit, Prepared, Problem, estimate, with_terms
 from semcvx.selection.direction import STRONG, DirectionTest
 from semcvx.selection.refit import Refit, Regression, Sizes
 from semcvx.terms.support import Support
@@ -53,41 +52,38 @@ def thin(
     fit: Fit, refit: Refit, direction: DirectionTest, sizes: list[Sizes], **options: Any
 ) -> tuple[Fit, list[Sizes], str]:
     """Solve again on the edges of a fit that survive a refit, in any of their conditions."""
-    offered, encoding = _groups(fit), fit.problem._encoding
+    offered, problem = _groups(fit), estimate(fit).problem
     sizes, _ = drop_echoes(refit, direction, offered, sizes)
-    period, G = len(encoding.bases), len(encoding.layout.source)
-    blocks = {
-        (h, j) for j, kept in enumerate(sizes) for g in kept for h in range(g % period, G, period)
-    }
-    thinned = _restricted(fit.problem, list(blocks)).solve(fit.lam, **options)
+    alike = problem.layout.in_all_conditions
+    blocks = {(h, j) for j, kept in enumerate(sizes) for g in kept for h in alike(g).tolist()}
+    thinned = _restricted(problem, list(blocks)).solve(fit.lam, **options)
     said = (
         f"That lam predicts well but selects too much: of its {len(fit.edges)} edges, "
         f"{len(thinned.edges)} were left after a refit by the extended BIC."
     )
-    return thinned, sizes, said * (len(thinned.edges) < len(fit.edges))
+    return thinned, sizes, said if len(thinned.edges) < len(fit.edges) else ""
 
 
-def solve_on(problem: Problem, blocks: list[tuple[int, int]], lam: float, **options: Any) -> Fit:
-    """Solve with only these (group, target), at a lam low enough to shrink none of them away."""
-    problem = _restricted(problem, blocks)
+def solve_on(problem: Prepared, blocks: list[tuple[int, int]], lam: float, **options: Any) -> Fit:
+    """Solve with only these (group, target), lowering lam a few times if it shrinks one away."""
+    restricted = _restricted(problem, blocks)
     for _ in range(3):
         lam /= RELAX
-        fit = problem.solve(lam, **options)
-        if len(paths.penalised_blocks(fit)) == len(blocks):
+        fit = restricted.solve(lam, **options)
+        if len(estimate(fit).selected) == len(blocks):
             break
     return fit
 
 
 def edge_blocks(fit: Fit) -> list[tuple[int, int]]:
     """Return the group and the target of each row of `fit.edges`."""
-    blocks = fit._blocks[fit._chosen()[fit._blocks.group]]
-    blocks = blocks.sort_values("strength", ascending=False, kind="stable")
+    blocks = estimate(fit).edges
     return list(zip(blocks.group.tolist(), blocks.target.tolist(), strict=True))
 
 
 def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tuple[pd.Series, str]:
     """Return whether each edge's direction is established, and say why where it is not."""
-    instance, causes = fit.problem._instance, []
+    instance, causes = estimate(fit).problem.instance, []
     driven = np.asarray(instance.X.any((0, 1)))
     for g, j in edge_blocks(fit):
         i = instance.layout.source[g]
@@ -102,7 +98,7 @@ def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tupl
     found = pd.Series(causes, dtype=object)
     doubts, total = found[found != ""].value_counts(), len(found)
     if doubts.empty:
-        return found == "", "Inputs, time or prior knowledge give every direction." * bool(total)
+        return found == "", "Inputs, time or prior knowledge give every direction." if total else ""
     why = "; ".join(f"for {count}, {cause}" for cause, count in doubts.items())
     return found == "", (
         f"The data cannot tell the direction of {doubts.sum()} of the {total} edges: "
@@ -112,14 +108,13 @@ def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tupl
 
 
 def _groups(fit: Fit) -> list[list[int]]:
-    blocks = paths.penalised_blocks(fit).sort_values("strength", ascending=False)
+    blocks = estimate(fit).selected
     return [blocks.group[blocks.target == j].tolist() for j in range(len(fit.nodes))]
 
 
-def _restricted(problem: Problem, blocks: list[tuple[int, int]]) -> Problem:
+def _restricted(problem: Prepared, blocks: list[tuple[int, int]]) -> Problem:
     """Rule out every penalised edge but these. Known edges and latent parts stay."""
-    instance, nodes, N = problem._instance, problem.nodes, len(problem.nodes)
-    latent = np.argwhere(instance.allowed & ~paths.candidates(problem))
-    free = sorted([*blocks, *map(tuple, instance.known), *map(tuple, latent)])
-    support = Support([(nodes[g % N], nodes[j], int(g // N)) for g, j in free])
-    return problem._with_terms(constraints=[*problem.model.constraints, support])
+    latent = np.argwhere(problem.instance.allowed & ~problem.candidates)
+    free = [*blocks, *map(tuple, problem.instance.known[:, :2]), *map(tuple, latent)]
+    support = Support.of(problem.layout, free)
+    return with_terms(problem, constraints=[*problem.model.constraints, support])

@@ -10,17 +10,18 @@ import numpy as np
 
 from semcvx._base.progress import track
 from semcvx._base.types import Array
-from semcvx.model import Problem
+from semcvx.model import Prepared
 
 PAIRS = 10  # So many pairs for each node are weighed, strongest first.
 NEIGHBOURS = 20  # The most that are held fixed, and never more than a tenth of the samples.
 TEMPER = 3.0  # The model is only roughly true, so the log-likelihood ratio is divided by this.
 
 
-def log_odds(problem: Problem, size: Array) -> Array:
+def log_odds(problem: Prepared, size: Array) -> Array:
     """Return the antisymmetric log-odds of i → j against j → i; 0 for the pairs of least size."""
-    instance, N = problem._instance, len(size)
-    Y, affinity, odds = instance.Y, size + size.T, np.zeros((N, N))
+    instance, N = problem.instance, len(size)
+    Y, affinity, odds = instance.Y[instance.counted], size + size.T, np.zeros((N, N))
+    in_condition, X = instance.in_condition[instance.counted], instance.X[:, instance.counted]
     first, second = np.nonzero(np.triu(affinity))
     strongest = np.argsort(-affinity[first, second], kind="stable")[: PAIRS * N]
     for i, j in track(
@@ -30,7 +31,7 @@ def log_odds(problem: Problem, size: Array) -> Array:
         nearness[[i, j]] = 0
         near = np.argsort(-nearness, kind="stable")[: min(NEIGHBOURS, len(Y) // 10)]
         near = near[nearness[near] > 0]
-        held = np.hstack([instance.in_condition, Y[:, near], *instance.X[:, :, [i, j]]])
+        held = np.hstack([in_condition, Y[:, near], *X[:, :, [i, j]]])
         pair = Y[:, [i, j]] - held @ np.linalg.lstsq(held, Y[:, [i, j]], rcond=1e-9)[0]
         if (pair.std(0) > 1e-6 * Y[:, [i, j]].std(0)).all():
             odds[i, j] = len(Y) * _likelihood_ratio(*(pair / pair.std(0)).T) / TEMPER

@@ -10,15 +10,17 @@ from semcvx._base.memory import require
 from semcvx._base.progress import track
 from semcvx._base.types import Array
 from semcvx._runtime.parallel import one_thread
-from semcvx.model import SEM, Problem
+from semcvx.model import SEM, Prepared, prepared, with_terms
 from semcvx.model.data.checks import scrutinise
 from semcvx.model.data.table import Table, moments
 from semcvx.model.solving import solve_path
 from semcvx.selection import paths
 from semcvx.selection.inference import DEFAULT_MODEL, as_model
 from semcvx.selection.orientation import log_odds
+from semcvx.solvers.path import chunks
 from semcvx.terms import GroupLasso, Lasso, Ridge
-from semcvx.terms.base import Sum
+from semcvx.terms.base import Sum, summands
+from semcvx.terms.losses import counted_rows
 
 # The ridge lets correlated sources share an edge, where a lasso would pick one by chance.
 RANKING_MODEL = DEFAULT_MODEL.replace(penalty=GroupLasso() + 0.3 * Ridge())
@@ -52,7 +54,7 @@ def rank_edges(
         As for `SEM.problem`.
     model : SEM, optional
         By default that of `infer`, with the penalty ``GroupLasso() + 0.3 * Ridge()``. With
-        that model's kernel, values beyond 3 standard deviations are pulled in first.
+        that model's kernel, values beyond 3 standard deviations are clipped first.
     orient : bool
         Add evidence of direction from non-Gaussianity to the odds p_ij, in place of √h_i. It suits
         nearly linear systems, such as fMRI, and harms the ranking of genes.
@@ -77,9 +79,10 @@ def rank_edges(
     N, names = table.Y.shape[1], table.Y.columns.to_flat_index()
     require(96 * N * N, "A score for every pair", "Take fewer nodes, or use infer.")
     model = as_model(model, RANKING_MODEL)
+    counted = counted_rows(model.loss, len(table.Y), np.arange(len(table.Y)))
     clip = model.standardize and model.kernel == RANKING_MODEL.kernel
-    problem = Problem(model, replace(table, Y=_clipped(table.Y)) if clip else table)
-    scrutinise(table.Y)
+    problem = Prepared(model, replace(table, Y=_clipped(table.Y, counted)) if clip else table)
+    scrutinise(table.Y[counted])
     with one_thread():
         path = _Path(problem)
         size = path.average(problem, n_jobs)
@@ -103,38 +106,34 @@ class _Path:
         About the share of each target that each source explains on its own.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        design, layout, N = problem._design, problem._design.layout, len(problem.nodes)
-        Y = np.hstack(
-            [design.project(part)[0] for part in np.array_split(np.arange(N), N // 64 + 1)]
-        )
-        blocks = np.split(design.F, layout.starts[1:-1], axis=1)
-        pulls = np.array([np.linalg.norm(F.T @ Y, axis=0) for F in blocks])
-        pulls *= paths.candidates(problem)
+    def __init__(self, problem: Prepared) -> None:
+        design, layout = problem.design, problem.layout
+        Y = np.hstack([design.select(targets).projected[0] for targets in chunks(design)])
+        blocks = [design.F[:, span] for span in layout.spans]
+        correlations = np.array([np.linalg.norm(F.T @ Y, axis=0) for F in blocks])
+        correlations *= problem.candidates
         lengths = np.sqrt([np.linalg.eigvalsh(F.T @ F)[-1] for F in blocks])
-        shares = pulls / np.maximum(np.outer(lengths, np.linalg.norm(Y, axis=0)), 1e-300)
-        self.alone = shares.reshape(-1, N, N).max(0) ** 2
+        shares = correlations / np.maximum(np.outer(lengths, np.linalg.norm(Y, axis=0)), 1e-300)
+        self.alone = shares[layout.views].max(0) ** 2
         np.fill_diagonal(self.alone, 0)
-        top = problem.lam_max if 0 < problem.lam_max < np.inf else pulls.max() or 1.0
+        top = problem.lam_max if 0 < problem.lam_max < np.inf else correlations.max() or 1.0
         self._lams = top / STEP ** np.arange(0.5, STEPS)
         # A residual of pure noise with length 1 lets a few of the groups in at about this lam.
         chance = 0.55 * np.sqrt(2 * np.log(len(blocks)) / paths.effective_samples(problem))
-        self._noise = chance * np.median(lengths) * top / (pulls.max() or 1.0)
+        self._noise = chance * np.median(lengths) * top / (correlations.max() or 1.0)
 
-    def average(self, problem: Problem, n_jobs: int) -> Array:
+    def average(self, problem: Prepared, n_jobs: int) -> Array:
         """Return the mean size of each edge's function, over the lam above its target's noise."""
-        N, fit, short = len(problem.nodes), None, 0
+        N, fit, short = len(problem.layout.nodes), None, 0
         total, count = np.zeros((N, N)), np.zeros(N)
         for lam in track(self._lams, STEPS, "Ranking"):
-            (fit,) = solve_path(
-                problem, [lam], "auto", tol=paths.TOL, max_iter=None, n_jobs=n_jobs, start=fit
-            )
-            noise = np.maximum(self._noise * np.linalg.norm(paths.residuals(fit), axis=0), 1e-300)
+            (fit,) = solve_path(problem, [lam], "auto", tol=paths.TOL, n_jobs=n_jobs, start=fit)
+            noise = np.maximum(self._noise * np.linalg.norm(fit.residuals(), axis=0), 1e-300)
             # The weight fades over one step, so that no score jumps with the data.
             weight = np.clip(1 + np.log(lam / noise) / np.log(STEP), 0.1 * (not count.any()), 1)
-            total += weight * fit.matrix("effect").to_numpy()
+            total += weight * fit.matrix("effect")
             count += weight
-            short += not fit.converged
+            short += not fit.solution.converged
             if np.mean(weight == 1) < 0.1:
                 break
         paths.warn_if_short(short)
@@ -142,15 +141,15 @@ class _Path:
         return total / count
 
 
-def _clipped(Y: pd.DataFrame) -> pd.DataFrame:
-    """Pull outliers in to 3 standard deviations, as measured without the outermost hundredths."""
-    values, k = Y.to_numpy(), -(-len(Y) // 100)
+def _clipped(Y: pd.DataFrame, counted: Array) -> pd.DataFrame:
+    """Clip outliers to 3 standard deviations, as measured without the outermost hundredths."""
+    values, k = Y.to_numpy()[counted], -(-counted.sum() // 100)
     if len(values) < 20:
         return Y
     ordered = np.sort(values, axis=0)
     mean, scale = moments(values.clip(ordered[k], ordered[-1 - k]))
     reach = np.where(scale > 0, 3 * scale, np.inf)
-    return pd.DataFrame(values.clip(mean - reach, mean + reach), Y.index, Y.columns)
+    return pd.DataFrame(Y.to_numpy().clip(mean - reach, mean + reach), Y.index, Y.columns)
 
 
 def _hubs(size: Array) -> Array:
@@ -159,15 +158,15 @@ def _hubs(size: Array) -> Array:
     return totals / totals[totals > 0].mean() if totals.any() else totals
 
 
-def _reweighted(problem: Problem, factor: Array) -> Problem | None:
+def _reweighted(problem: Prepared, factor: Array) -> Prepared | None:
     """Multiply the penalty of each source by its factor, or return None if no term has weights."""
-    N, parts = len(problem.nodes), list(problem._instance.penalty.parts)
+    N, parts = len(problem.layout.nodes), list(problem.instance.penalty.parts)
     weighted = [k for k, part in enumerate(parts) if type(part.term) in (GroupLasso, Lasso)]
-    given = problem.model.penalty._parts()
+    given = summands(problem.model.penalty)
     if len(given) == len(parts):  # Other terms are bound afresh, as their authors expect.
         parts = [part if k in weighted else given[k] for k, part in enumerate(parts)]
     for k in weighted:
         term = parts[k].term
         old = np.ones((N, N)) if term.weights is None else term.weights.values
         parts[k] = parts[k]._replace(term=replace(term, weights=old * factor))
-    return problem._with_terms(penalty=Sum(tuple(parts))) if weighted else None
+    return prepared(with_terms(problem, penalty=Sum(tuple(parts)))) if weighted else None

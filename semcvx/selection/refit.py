@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from semcvx._base.types import Array
-from semcvx.model import Problem
+from semcvx.model import Prepared
+from semcvx.model.solving import solve_path
 from semcvx.selection import paths
-from semcvx.solvers.design import Design
+from semcvx.solvers.shared.design import Design
 
 DEPTH = 12  # The largest size of an edge.
 JITTER = 1e-10  # On the diagonal of a Gram matrix, so that a duplicated column adds nothing.
@@ -44,30 +45,28 @@ class Refit:
     price: float
 
     @classmethod
-    def of(cls, problem: Problem, gamma: float, design: Design | None = None) -> Self:
+    def of(cls, problem: Prepared, gamma: float, design: Design | None = None) -> Self:
         """Prepare the refits of a problem, on its own design or on another of the same groups."""
-        design, encoding = design or problem._design, problem._encoding
-        rotations, starts = [], design.layout.starts
-        for g, span in enumerate(map(slice, starts, starts[1:])):
-            values = encoding.columns[g % len(encoding.columns)].values
+        design, encoding = design or problem.design, problem.encoding
+        rotations = []
+        for (_, values), span in zip(encoding.columns, design.layout.spans, strict=True):
             if not design.quadratic:  # A line through outliers says little about the rest.
                 values = values.clip(*np.quantile(values, [0.05, 0.95]))
             line = np.linalg.lstsq(encoding.features[:, span], values, rcond=1e-6)[0]
             rotations.append(_nest(design.F[:, span], line))
-        price = 2 * gamma * np.log(max(paths.candidates(problem).sum(), 1))
+        price = 2 * gamma * np.log(max(problem.candidates.sum(), 1))
         return cls(design, rotations, paths.effective_samples(problem), price)
 
     def features(self, g: int, size: int = DEPTH) -> Array:
         """Return the first features of a group."""
-        starts = self.design.layout.starts
-        return self.design.F[:, starts[g] : starts[g + 1]] @ self.rotations[g][:, :size]
+        return self.design.F[:, self.design.layout.spans[g]] @ self.rotations[g][:, :size]
 
 
 class Regression:
     """One target on the groups that have been offered to it, in the order of the offers."""
 
     def __init__(self, refit: Refit, target: int) -> None:
-        y, (self._Q,) = refit.design.project(np.array([target]))
+        y, (self._Q,) = refit.design.select(np.array([target])).projected
         self._refit, self._A = refit, y / (np.linalg.norm(y) or 1)
         self._gram, self._free = np.ones((1, 1)), refit.samples - self._Q.any(0).sum()
         self.columns: dict[int, Array] = {}
@@ -104,7 +103,11 @@ class Regression:
             barred |= fragile
 
     def _fragile(self, sizes: Sizes, g: int) -> bool:
-        """Whether an edge earns under half its price without the samples that help it most."""
+        """Whether the edge rests on outliers.
+
+        It does if, without its three best-fitted samples, it lowers the BIC by less than half its
+        cost.
+        """
         others = [self.columns[h][:size] for h, size in sizes.items() if h != g]
         before = np.concatenate([np.zeros(0, int), *others])
         after = np.concatenate([before, self.columns[g][: sizes[g]]])
@@ -141,15 +144,16 @@ def _residual_sums(gram: Array) -> Array:
     return np.maximum(total - np.concatenate([[0], explained.cumsum()]), EXACT)
 
 
-def winsorised(problem: Problem, solver: Any, n_jobs: int) -> Design:
+def winsorised(problem: Prepared, solver: Any, n_jobs: int) -> Design:
     """Return a design on which least squares can stand in for the Huber loss.
 
     The residuals of a first fit are cut off at 2.5 robust standard deviations of each target.
     """
-    fit = problem.solve(0.1 * problem.lam_max, solver, tol=paths.TOL, n_jobs=n_jobs)
-    R = paths.residuals(fit)
+    (fit,) = solve_path(problem, [0.1 * problem.lam_max], solver, tol=paths.TOL, n_jobs=n_jobs)
+    paths.warn_if_short(not fit.solution.converged)
+    R = fit.residuals()
     reach = 2.5 * 1.4826 * np.median(np.abs(R), axis=0)
-    return replace(problem._design, Y=problem._design.Y - R + R.clip(-reach, reach))
+    return replace(problem.design, Y=problem.design.Y - R + R.clip(-reach, reach))
 
 
 def _nest(F: Array, line: Array) -> Array:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from semcvx._base.text import printable
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Selection:
@@ -44,4 +46,4 @@ class Selection:
     bound: float | None = None
 
     def __repr__(self) -> str:
-        return self.summary
+        return printable(self.summary)

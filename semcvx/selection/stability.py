@@ -10,7 +10,7 @@ from semcvx._base.errors import InputError
 from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx._runtime import parallel
-from semcvx.model import Problem
+from semcvx.model import Prepared
 from semcvx.selection import paths
 from semcvx.selection.result import Selection
 
@@ -20,7 +20,7 @@ Block = tuple[int, int]  # A group and its target.
 
 
 def stability(
-    problem: Problem,
+    problem: Prepared,
     *,
     resamples: int,
     threshold: float,
@@ -34,7 +34,7 @@ def stability(
     Each half selects the first q of the p possible edges to enter its path. Of those with a
     frequency of π or more, at most q² / ((2π - 1) p) are expected to be false.
     """
-    possible, lams = max(int(paths.candidates(problem).sum()), 1), paths.grid(problem)
+    possible, lams = max(int(problem.candidates.sum()), 1), paths.grid(problem)
     most = int(np.clip(np.sqrt(false_edges * (2 * threshold - 1) * possible), 1, possible))
     jobs = [(rows, lams, most, solver) for rows in _halves(problem, resamples, seed)]
     runs = parallel.run(_run_half, problem, jobs, n_jobs=n_jobs, label="Resampling")
@@ -67,14 +67,14 @@ def stability(
     return selection, frequency
 
 
-def _halves(problem: Problem, count: int, seed: int) -> list[Array]:
+def _halves(problem: Prepared, count: int, seed: int) -> list[Array]:
     """Draw halves in complementary pairs, within each condition and in blocks if time matters."""
-    M, rng = problem.samples, np.random.default_rng(seed)
+    M, rng = len(problem.rows), np.random.default_rng(seed)
     if M < 4:
         raise InputError(f"Stability selection needs 4 samples or more, and there are {M}.")
     timed = problem.model.lags != (0,) and M >= 2 * BLOCKS
     unit = np.arange(M) * BLOCKS // M if timed else np.arange(M)
-    condition = problem._instance.in_condition.argmax(1)[np.unique(unit, return_index=True)[1]]
+    condition = problem.instance.in_condition.argmax(1)[np.unique(unit, return_index=True)[1]]
     halves = []
     for _ in range(-(-count // 2)):
         order = np.lexsort([rng.random(len(condition)), condition])
@@ -84,14 +84,14 @@ def _halves(problem: Problem, count: int, seed: int) -> list[Array]:
 
 @stored("_run_half")
 def _run_half(
-    problem: Problem, rows: Array, lams: Array, most: int, solver: Any
+    problem: Prepared, rows: Array, lams: Array, most: int, solver: Any
 ) -> tuple[dict[Block, int], int]:
     """Return the step at which each of the first blocks entered, and the fits that fell short."""
     part, short = problem.subset(rows), 0
     entered: dict[Block, int] = {}
     for step, fit in enumerate(paths.descend(part, paths.shrunk(lams, part, problem), solver)):
-        blocks = paths.penalised_blocks(fit).sort_values("strength", ascending=False)
-        short += not fit.converged
+        blocks = fit.selected
+        short += not fit.solution.converged
         for block in zip(blocks.group.tolist(), blocks.target.tolist(), strict=True):
             entered.setdefault(block, step)
             if len(entered) == most:
@@ -99,15 +99,10 @@ def _run_half(
     return entered, short
 
 
-def _table(problem: Problem, frequency: dict[Block, float]) -> pd.DataFrame:
-    layout, names = problem._instance.layout, problem._table.Y.columns.to_flat_index()
+def _table(problem: Prepared, frequency: dict[Block, float]) -> pd.DataFrame:
+    layout, names = problem.instance.layout, problem.table.Y.columns.to_flat_index()
     group, target = np.array(list(frequency), dtype=int).reshape(-1, 2).T
     table = pd.DataFrame({"source": names[layout.source[group]], "target": names[target]})
     table["frequency"] = np.array(list(frequency.values()), dtype=float)
-    if problem.model.lags != (0,):
-        table["lag"] = layout.lag[group]
-    if len(layout.kernels) > 1:
-        table["kernel"] = pd.Index(layout.kernels)[layout.kernel[group]]
-    if problem._encoding.conditions is not None:
-        table["condition"] = problem._encoding.conditions[layout.condition[group]]
+    table = table.assign(**problem.encoding.labels(group))
     return table.sort_values("frequency", ascending=False, kind="stable", ignore_index=True)

@@ -4,66 +4,113 @@ For θ with Zᵀθ = 0, and shares V_k of Fᵀθ, one for each term, that add up
 
     D = ⟨θ, Y⟩ - ℓ*(θ) - Σ_k g_k*(V_k)
 
-is at most the optimum. θ is the gradient of the loss. A prox step of term k, from U to P, gives a
-share V_k = (U - P)/step, and with it g_k*(V_k) = ⟨V_k, P⟩ - g_k(P) for nothing. Whatever is left
-over goes to an anchor: a term that knows its dual norm or its conjugate. Then θ and the shares
-shrink together until every conjugate is finite.
+is at most the optimum. θ is minus the gradient of the loss, and each term's prox gives its share.
+Whatever is left over goes to an anchor: a term that knows its dual norm or its conjugate. Then θ
+and the shares shrink together until every conjugate is finite.
 
 For the plain group lasso this is θ = r min(1, lam / max_i ‖F_iᵀr‖) and D = θᵀy - ½‖θ‖².
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from semcvx._base.errors import SolverError
 from semcvx._base.types import Array
-from semcvx.solvers.proximal.smooth import Smooth
-from semcvx.solvers.proximal.splitting import Operand, by_target
+from semcvx.solvers.driver import State
+from semcvx.solvers.proximal.composite import Composite
+from semcvx.solvers.proximal.splitting import Operand, feasible
+from semcvx.solvers.proximal.stand_in import estimate
+from semcvx.solvers.proximal.subgradients import Share, divide
+from semcvx.solvers.shared.data_fit import inner
+from semcvx.statement.solution import Certificate
 from semcvx.terms.base import Constraint
 from semcvx.terms.function_norm import FunctionNorm
 
-Pieces = list[list[Operand]]
+SWEEPS = 300  # To divide the gradient among several pieces without ADMM's multipliers.
 
 
-class Share(NamedTuple):
-    """V is a subgradient of the operand at P."""
+@np.errstate(over="ignore", invalid="ignore")
+def certify(problem: Composite, state: State, *, tol: float, repair: bool = True) -> Certificate:
+    """Return the certificate of an iterate: by target, if the targets are separable.
 
-    operand: Operand
-    V: Array
-    P: Array
-
-
-class Verdict(NamedTuple):
-    """`excess` bounds objective - optimum if `certified`; otherwise it estimates it."""
-
-    objective: Array
-    excess: Array
-    certified: bool
-    stationarity: Array
-
-
-def share(
-    pieces: Pieces, W: Array, G: Array, allowed: Array, step: Array, duals: Array, sweeps: int
-) -> list[Share]:
-    """Divide G among the terms, by block coordinate ascent on the prox of their sum at W + step G.
-
-    `duals` holds each piece's total. It is the starting point and is updated in place.
+    With `repair`, it is first moved into the constraints. Otherwise it is judged as it is.
     """
-    for _ in range(sweeps):
-        shares = []
-        for k, piece in enumerate(pieces):
-            U = start = W + step * (duals[k] + allowed * (G - duals.sum(0)))
-            for operand in piece:
-                P = operand.prox(U, step)
-                shares.append(Share(operand, (U - P) / step, P))
-                U = P
-            duals[k] = (start - U) / step
-    return shares
+    design, A = problem._design, problem._map
+    if state.w.shape != A.allowed.shape:
+        raise SolverError(
+            f"The solver yielded an array of shape {state.w.shape}. It must keep the shape of "
+            f"the w that it was given, {A.allowed.shape}."
+        )
+    w, inside = feasible(problem._pieces, state.w, A.allowed, repair=repair)
+    objective = problem._objectives(w)
+    theta, shares, left = optimality(problem, State(w, state.memory))
+    if design.quadratic and not shares:  # Plain least squares: the optimum can be computed.
+        gain = A.apply(A.least_squares(theta))
+        excess, certified = inner(gain, gain, design.separable) / 2, not design.tail.any()
+    elif (lower := _lower_bound(problem, theta, shares, left)) is not None:
+        # A bound above the objective is impossible, so a wrong dual must not pass for convergence.
+        excess, certified = np.where(np.isfinite(lower), np.abs(objective - lower), np.inf), True
+    else:
+        excess, certified = estimate(problem, w, objective, shares, left, tol), False
+    return Certificate(objective, excess if inside else np.full_like(excess, np.inf), certified)
 
 
-def anchors(pieces: Pieces, groups: int) -> list[Operand]:
+def optimality(problem: Composite, state: State) -> tuple[Array, list[Share], Array]:
+    """Return θ, the terms' shares of Aᵀθ, and what is left over: nothing, at the optimum."""
+    A, memory, w, D = problem._map, state.memory, state.w, problem._design.F.shape[1]
+    if "duals" in memory:
+        step, duals, sweeps = 1 / memory["rho"], memory["duals"][:, :D].copy(), 1
+    else:
+        step, sweeps = (
+            np.full(w.shape[1], 1 / problem.lipschitz),
+            SWEEPS if problem._obstacle else 1,
+        )
+        duals = np.zeros((len(problem._pieces), *w[:D].shape))
+    theta = problem._design.data_fit.descent(A.predict(w))
+    left = A.adjoint(theta)
+    shares = divide(problem._pieces, w[:D], left[:D], A.allowed[:D], step, duals, sweeps)
+    left[:D] -= A.allowed[:D] * duals.sum(0)
+    return A.project(theta), shares, left
+
+
+def _lower_bound(
+    problem: Composite, theta: Array, shares: list[Share], left: Array
+) -> Array | None:
+    """Return D, or None if the terms do not give enough for it."""
+    design = problem._design
+    apart, zero = design.separable, np.zeros((design.F.shape[1], theta.shape[1]))
+    anchors = _anchors([share.operand for share in shares], len(design.tail))
+    if not (anchors and design.loss.conjugate):
+        return None
+    others = [share for share in shares if share.operand not in anchors]
+    price = sum(share.conjugate(apart) for share in others)
+    penalties = [o for o, _, _ in others if not isinstance(o.term, Constraint)]
+    least = sum(o.cost(o.prox(zero, 1e12 / o.weight), apart) for o in penalties)
+    tails = design.tail[:, None] * (theta**2).sum(0) * design.allowed
+    anchored = [(o, V + left[: len(V)]) for o, V, _ in shares if o in anchors]
+    norms = [o.dual(V, apart, tails) for o, V in anchored if o.term.dual_norm]
+    s = 1 / np.max([np.ones_like(design.floor), *norms], axis=0)
+
+    def dual(s: Array) -> Array:
+        # By convexity g*(sV) ≤ s g*(V) + (1 - s) g*(0), and g*(0) is minus the least of g.
+        total = design.data_fit.dual(s * theta) - s * price + (1 - s) * least
+        conjugates = [(o, V) for o, V in anchored if not o.term.dual_norm]
+        return total - sum(o.weight * o.dual(s * V, apart, s**2 * tails) for o, V in conjugates)
+
+    lower = dual(s)
+    # No shrinking reaches a flat domain, and a term that falls without end makes it cost too much.
+    flat = not s.all() or not (np.isfinite(lower).all() or np.isfinite(dual(1e-12 * s)).all())
+    if flat or np.sum(least) < -1e6 * np.sum(design.projected[0] ** 2):
+        return None
+    for retreat in 4.0 ** np.arange(-22, 1):
+        if np.isfinite(lower).all():
+            break
+        lower = np.where(np.isfinite(lower), lower, dual(s * (1 - retreat)))
+    return lower
+
+
+def _anchors(operands: list[Operand], groups: int) -> list[Operand]:
     """Return terms that cover each group once and can absorb a remainder; or none."""
-    able = [o for piece in pieces for o in piece if _absorbs(o)]
+    able = [operand for operand in operands if _absorbs(operand)]
     # A group lasso is the best anchor: it also accounts for the tail of the kernel.
     able.sort(key=lambda o: (o.term._stage != 2, o.term.dual_norm is None))
     for first in range(len(able)):
@@ -77,88 +124,8 @@ def anchors(pieces: Pieces, groups: int) -> list[Operand]:
     return []
 
 
-def judge(
-    smooth: Smooth, pieces: Pieces, w: Array, step: Array, duals: Array, sweeps: int
-) -> Verdict:
-    """Return the objective of a feasible iterate and its gap: by target, if those are separable."""
-    design, D = smooth.design, smooth.design.F.shape[1]
-    apart, W, allowed = design.separable, w[:D], smooth.allowed[:D]
-
-    def inner(A: Array, B: Array) -> Array:
-        products = np.einsum("ij,ij->j", A, B)
-        return products if apart else products.sum(keepdims=True)
-
-    def cost(operand: Operand, at: Array) -> Array:
-        return operand.weight * operand.measure("_evaluate", at, apart)
-
-    R = smooth.Y - smooth.apply(w)
-    costs = {operand: cost(operand, W) for piece in pieces for operand in piece}
-    objective = smooth.value(R, apart) + sum(costs.values())
-    slope = design.loss.gradient(R)
-    theta, pull = smooth.project(slope), smooth.adjoint(slope)
-    shares = share(pieces, W, pull[:D], allowed, step, duals, sweeps)
-    leftover = np.vstack([allowed * (pull[:D] - duals.sum(0)), pull[D:]])
-    stationarity = np.sqrt(inner(leftover, leftover))
-    if design.quadratic and not costs:
-        reachable = smooth.apply(smooth.least_squares(R))
-        return Verdict(
-            objective, inner(reachable, reachable) / 2, not design.tail.any(), stationarity
-        )
-
-    def estimate() -> Verdict:
-        """This would be a bound if the optimum were within `reach` of w."""
-        moved = w + step * leftover
-        # Short steps keep w near zero for long, so allow at least for the scale of the data.
-        natural = inner(smooth.Y, smooth.Y) / design.spectral
-        reach = np.sqrt(np.max([inner(w, w), inner(moved, moved), natural], axis=0))
-        slackness = sum(costs[o] - cost(o, P) + inner(V, P - W) for o, V, P in shares)
-        return Verdict(objective, np.abs(slackness) + stationarity * reach, False, stationarity)
-
-    chosen = anchors(pieces, len(design.tail)) if design.loss.conjugate else []
-    if not chosen:
-        return estimate()
-    prices = {o: inner(V, P) - cost(o, P) for o, V, P in shares if o not in chosen}
-    least = sum(cost(o, _minimiser(o, W)) for o in prices if not isinstance(o.term, Constraint))
-    slack = design.tail[:, None] * (theta**2).sum(0) * design.allowed[:, smooth.layout.targets]
-    anchored = [(o, (V + leftover[:D]) / o.weight) for o, V, _ in shares if o in chosen]
-    norms = [o.measure("dual_norm", V, apart, slack / o.weight**2) for o, V in anchored if _norm(o)]
-    s = 1 / np.max([np.ones_like(objective), *norms], axis=0)
-
-    def dual(s: Array) -> Array:
-        # By convexity g*(sV) ≤ s g*(V) + (1 - s) g*(0), and g*(0) is minus the least of g.
-        total = s * (inner(theta, smooth.Y) - sum(prices.values())) + (1 - s) * least
-        total -= by_target(lambda j: design.loss.conjugate((s * theta)[:, j]), W.shape[1], apart)
-        for o, V in anchored:
-            if not _norm(o):
-                total -= o.weight * o.measure(
-                    "conjugate", s * V, apart, slack * (s / o.weight) ** 2
-                )
-        return total
-
-    lower = dual(s)
-    # No shrinking reaches a flat domain, and a term that falls without end makes it cost too much.
-    flat = not s.all() or not (np.isfinite(lower).all() or np.isfinite(dual(1e-12 * s)).all())
-    if flat or np.sum(least) < -1e6 * np.sum(smooth.Y**2):
-        return estimate()
-    for retreat in 4.0 ** np.arange(-22, 1):
-        if np.isfinite(lower).all():
-            break
-        lower = np.where(np.isfinite(lower), lower, dual(s * (1 - retreat)))
-    excess = np.where(np.isfinite(lower), objective - lower, np.inf)
-    # A bound above the objective is impossible, so a wrong dual must not pass for convergence.
-    return Verdict(objective, np.abs(excess), True, stationarity)
-
-
 def _absorbs(operand: Operand) -> bool:
     term = operand.term
     if isinstance(term, FunctionNorm) and not term.smoothness and not operand.layout.finite.all():
         return False  # What the factor leaves out of K would cost it nothing.
     return bool(term.dual_norm or term.conjugate)
-
-
-def _norm(operand: Operand) -> bool:
-    return operand.term.dual_norm is not None
-
-
-def _minimiser(operand: Operand, like: Array) -> Array:
-    return operand.prox(np.zeros_like(like), 1e12 / operand.weight)

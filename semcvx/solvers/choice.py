@@ -6,17 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, unknown
 from semcvx.solvers.admm import admm
 from semcvx.solvers.apg import accelerated_gradient
-from semcvx.solvers.design import Design
 from semcvx.solvers.driver import Iterate
 from semcvx.solvers.newton.method import newton
 from semcvx.solvers.newton.reduction import reduce
 from semcvx.solvers.pg import proximal_gradient
 from semcvx.solvers.proximal.composite import Composite
-from semcvx.solvers.proximal.smooth import Smooth
-from semcvx.terms.layout import unknown
+from semcvx.solvers.shared.design import Design
+from semcvx.terms.base import Summand
 
 CONIC = ("clarabel", "ecos", "scs")
 PROBED = 64  # Where each target is a problem of its own, a prox is tried on so many.
@@ -40,34 +39,37 @@ METHODS = {  # Fastest first.
 }
 
 
-def obstacle(name: str, design: Design, cvxpy_only: tuple[str, ...]) -> str:
+def obstacle(name: str, design: Design) -> str:
     """Return why a hand-written solver cannot solve the problem, or nothing if it can."""
-    loss, first = design.loss, np.arange(1 if design.separable else len(design.Z))
+    loss, targets = Summand(design.loss), design.layout.targets
+    few = np.arange(min(len(targets), PROBED) if design.separable else len(targets))
     if name == "newton":
-        found = reduce(design.parts, design.layout.select(first))
-        why = found if design.quadratic else f"{loss._name} is not least squares"
-        return (
-            f"It needs least squares with a group lasso, and {why}. Use solver='auto'."
-            * isinstance(why, str)
-        )
+        why: Any = f"{loss.name} is not least squares"
+        if design.quadratic:
+            why = reduce(design.parts, design.layout.select(few[:1] if design.separable else few))
+        if not isinstance(why, str):
+            return ""
+        return f"It needs least squares with a group lasso, and {why}. Use solver='auto'."
     instead = "or use solver='clarabel'."
-    if not callable(loss.gradient):
-        return f"{loss._name} has no gradient. Give it a gradient method, {instead}"
-    for term, _, _ in design.parts:
-        if not callable(term.prox):
-            return f"{term._name} has no prox. Give it a prox method, {instead}"
-    if cvxpy_only:
+    if not callable(loss.term.gradient):
+        return f"{loss.name} has no gradient. Give it a gradient method, {instead}"
+    for part in design.parts:
+        if not callable(part.term.prox):
+            return f"{part.name} has no prox. Give it a prox method, {instead}"
+    if design.cvxpy_only:
         return (
-            f"The expression of {cvxpy_only[0]} uses quantities that its prox or gradient is not "
-            f"given. Keep a loss to the residual and other terms to the edges, {instead}"
+            f"The expression of {design.cvxpy_only[0]} uses quantities that its prox or gradient "
+            f"is not given. Keep a loss to the residual and other terms to the edges, {instead}"
         )
-    if name in ("pg", "apg"):
-        targets = np.arange(len(design.Z))[: PROBED if design.separable else None]
-        return Composite(Smooth.of(design, targets), 1.0)._obstacle
-    return ""
+    return Composite(design.select(few), 1.0)._obstacle if name in ("pg", "apg") else ""
 
 
-def choose(solver: Any, design: Design, cvxpy_only: tuple[str, ...]) -> Method | str | Callable:
+def fastest(design: Design) -> Method | None:
+    """Return the first hand-written solver whose needs are met."""
+    return next((method for method in METHODS.values() if not obstacle(method.name, design)), None)
+
+
+def choose(solver: Any, design: Design) -> Method | str | Callable:
     """Return a `Method`, the name of a conic solver, or a user's plain function."""
     if callable(solver):
         if not _iterates(solver):
@@ -76,14 +78,12 @@ def choose(solver: Any, design: Design, cvxpy_only: tuple[str, ...]) -> Method |
     elif not isinstance(solver, str) or solver.lower() not in ("auto", *METHODS, *CONIC):
         raise unknown("solver", solver, ["auto", *METHODS, *CONIC])
     elif solver.lower() == "auto":
-        return next(
-            (m for m in METHODS.values() if not obstacle(m.name, design, cvxpy_only)), CONIC[0]
-        )
+        return fastest(design) or CONIC[0]
     elif solver.lower() in CONIC:
         return solver.lower()
     else:
         solver = METHODS[solver.lower()]
-    if why := obstacle("admm" if solver.foreign else solver.name, design, cvxpy_only):
+    if why := obstacle("admm" if solver.foreign else solver.name, design):
         raise InputError(f"Solver {solver.name!r} cannot solve this model. {why}")
     return solver
 

@@ -2,20 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from semcvx._base.errors import SolverError
+from semcvx._base.progress import meter
 from semcvx._base.types import Array
-
-
-class Bounds(NamedTuple):
-    """The objective and how far above the optimum it can be: per target, or one of each."""
-
-    objective: Array
-    excess: Array
+from semcvx.statement.solution import Certificate
 
 
 @dataclass(frozen=True)
@@ -40,90 +34,61 @@ class State:
             self.memory[name][..., targets] = values
 
 
-class Batch(Protocol):
-    """Some targets of a problem at one lam, in the form that a family of solvers works on."""
-
-    @property
-    def separable(self) -> bool:
-        """Whether each target is a problem of its own."""
-
-    @property
-    def floor(self) -> Array:
-        """The objective below which a relative gap is only rounding error; shaped as `Bounds`."""
-
-    def at(self, lam: float) -> Self:
-        """Return the same targets at another lam."""
-
-    def select(self, targets: Array) -> Self:
-        """Return the problem of these targets alone."""
-
-    def start(self, W: csc_array | None) -> Array:
-        """Turn edge coefficients (None for zero) into an iterate."""
-
-    def coefficients(self, w: Array) -> csc_array:
-        """Turn an iterate into coefficients, one column per target."""
-
-    def bounds(self, state: State) -> Bounds:
-        """Judge an iterate."""
-
-
 Iterate = Callable[..., Iterator[Any]]
-
-
-class Run(NamedTuple):
-    """The end of a solve. `history` has rows (iteration, objective, excess), summed on targets."""
-
-    state: State
-    history: Array
-    converged: bool
 
 
 def drive(
     solver: Iterate,
-    problem: Batch,
+    problem: Any,
     start: State,
     *,
+    certify: Callable[[Any, State], Certificate],
+    select: Callable[[Any, Array], Any],
+    floor: Array,
     tol: float,
     max_iter: int,
     every: int,
-    tell: Callable[[int, str], None] = lambda iteration, remark: None,
-) -> Run:
-    """Iterate until each target's relative gap is at most `tol`, checking `every` so often."""
-    everyone = live = np.arange(start.w.shape[-1])
-    objective, excess = np.zeros((2, len(problem.floor)))
+) -> tuple[State, Certificate, Array]:
+    """Iterate until each target's relative gap is at most `tol`, checking `every` so often.
+
+    `floor` has an entry for each target, or one for all if they must finish together. `select`
+    cuts the problem down to some of its targets. Return the last iterate, its certificate, and a
+    row (iteration, objective, excess) for each check.
+    """
+    everyone, live = np.arange(start.w.shape[-1]), np.arange(len(floor))
+    objective, excess, certified = found = Certificate(*np.zeros((3, len(floor))))
     steps = solver(problem, start.w.copy(), **start.memory)
-    final, history, iteration, finished = None, [], 0, False
-    while not finished and iteration < max_iter:
-        # Early checks are dense, so that a good warm start is noticed at once.
-        state, taken = _advance(steps, min(every, max(iteration, 1), max_iter - iteration))
-        if state is None:
-            break
-        iteration += taken
-        slots = live if problem.separable else slice(None)
-        objective[slots], excess[slots] = problem.bounds(state)
-        if not np.isfinite(objective).all():
-            raise SolverError(
-                f"The solver diverged: its objective is not finite at iteration {iteration}. "
-                "A step is too long, or a prox or gradient is wrong: see semcvx.testing."
-            )
-        history.append((iteration, objective.sum(), excess.sum()))
-        tell(iteration, f"gap {history[-1][2] / (history[-1][1] or 1):.0e}")
-        if final is None:
-            final = state.select(everyone)
-        else:
-            final.assign(live, state)
-        done = excess[slots] <= tol * np.maximum(np.abs(objective[slots]), problem.floor)
-        finished = bool(done.all())
-        if done.any() and not finished:
-            keep = np.flatnonzero(~done)
-            live, problem, state = live[keep], problem.select(keep), state.select(keep)
-            steps = solver(problem, state.w, **state.memory)
+    final, history, iteration = None, [], 0
+    with meter("Iteration") as report:
+        while len(live) and iteration < max_iter:
+            # Early checks are dense, so that a good warm start is noticed at once.
+            state, taken = advance(steps, min(every, max(iteration, 1), max_iter - iteration))
+            if state is None:
+                break
+            iteration += taken
+            objective[live], excess[live], certified[live] = certify(problem, state)
+            if not np.isfinite(objective).all():
+                raise SolverError(
+                    f"The solver diverged: its objective is not finite at iteration {iteration}. "
+                    "A step is too long, or a prox or gradient is wrong: see semcvx.testing."
+                )
+            history.append((iteration, objective.sum(), excess.sum()))
+            report(iteration, f"gap {history[-1][2] / (history[-1][1] or 1):.0e}")
+            if final is None or len(live) == len(floor):
+                final = state.select(everyone)
+            else:
+                final.assign(live, state)
+            keep = np.flatnonzero(~found.within(tol, floor)[live])
+            if 0 < len(keep) < len(live):
+                problem, state = select(problem, keep), state.select(keep)
+                steps = solver(problem, state.w, **state.memory)
+            live = live[keep]
     if final is None:
         raise SolverError("The solver yielded nothing. Yield the coefficients after each step.")
-    return Run(final, np.array(history), finished)
+    return final, found, np.array(history)
 
 
-def _advance(steps: Iterator[Any], count: int) -> tuple[State | None, int]:
+def advance(steps: Iterator[Any], count: int) -> tuple[State | None, int]:
     """Take up to `count` steps. Return the last iterate and how many there were."""
     last, taken = None, 0
     for _, last in zip(range(count), steps, strict=False):  # noqa: B007

@@ -1,23 +1,28 @@
-"""Run a hand-written solver on a chunk of targets along a path, or judge given coefficients."""
+"""Run a hand-written solver on a chunk of targets, along a path of lam."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 
 from semcvx._base.identity import stored
-from semcvx._base.progress import meter, track
+from semcvx._base.progress import track
 from semcvx._base.types import Array
+from semcvx.solvers.certificate import certify
 from semcvx.solvers.choice import METHODS, Method
-from semcvx.solvers.design import Design
-from semcvx.solvers.driver import Batch, Run, State, drive
+from semcvx.solvers.driver import State, drive
 from semcvx.solvers.newton import sweeps
+from semcvx.solvers.newton.batch import LassoBatch
 from semcvx.solvers.newton.correlations import largest
-from semcvx.solvers.newton.reduction import as_lasso
-from semcvx.solvers.proximal.smooth import Smooth
-from semcvx.solvers.proximal.supervised import Supervised
-from semcvx.statement.solution import Solution
+from semcvx.solvers.newton.reduction import as_lasso, blocks_of
+from semcvx.solvers.proximal.composite import Composite
+from semcvx.solvers.proximal.inputs import with_best_inputs
+from semcvx.solvers.proximal.splitting import feasible
+from semcvx.solvers.shared.design import Design
+from semcvx.statement.solution import Certificate, Solution
 from semcvx.terms.base import Constraint
 from semcvx.terms.quantities import Coefficients
 
@@ -33,11 +38,16 @@ def chunks(design: Design, *, whole: bool = False) -> list[Array]:
     return np.array_split(targets, -(-len(targets) // CHUNK))
 
 
-def compiled(design: Design, lams: Sequence[float], method: Method) -> bool:
+def is_newton(method: Method) -> bool:
+    """Whether a method works on a `LassoBatch`. All others work on a `Composite`."""
+    return method.iterate is METHODS["newton"].iterate
+
+
+def mostly_compiled(design: Design, lams: Sequence[float], method: Method) -> bool:
     """Whether most of the time will pass in sweeps and large products, and not in Python."""
-    if method.iterate is not METHODS["newton"].iterate or not lams or not design.blocks.sketch:
+    if not (is_newton(method) and lams and blocks_of(design).sketch):
         return False
-    lasso, _ = as_lasso(design, chunks(design)[0], 1.0)
+    lasso, _ = as_lasso(design.select(chunks(design)[0]), 1.0)
     top = largest(lasso.blocks, lasso.Y.T, lasso.weights.T)
     return sweeps.suit(lasso) and min(lams) > sweeps.DEPTH * top
 
@@ -52,120 +62,96 @@ def solve_chunk(
     start: csc_array | None = None,
 ) -> list[Solution]:
     """Solve at each lam in turn, from the solution before. `start` holds these targets only."""
+    design = design.select(targets)
     unconstrained = not any(isinstance(part.term, Constraint) for part in design.parts)
     direct = design.quadratic and unconstrained and not method.foreign
-    follow = _by_newton if method.iterate is METHODS["newton"].iterate else _by_prox
-    found = follow(design, targets, [lam for lam in lams if lam or not direct], method, tol, start)
+    W = csc_array((design.F.shape[1], len(targets))) if start is None else design.penalised(start)
+    follow = _by_newton if is_newton(method) else _by_prox
+    found = follow(design, [lam for lam in lams if lam or not direct], method, tol, W)
     return [
-        next(found) if lam or not direct else _unpenalised(design, targets)
+        next(found) if lam or not direct else _by_least_squares(design, tol)
         for lam in track(lams, len(lams), "Lam")
     ]
 
 
-def assess(design: Design, targets: Array, W: csc_array, lam: float) -> tuple[Solution, float]:
-    """Judge coefficients from elsewhere. Also return their distance from stationarity."""
-    problem = Supervised(Smooth.of(design, targets), lam, True)
-    w = problem._smooth.settle(W.toarray())
-    verdict = problem.judge(State(w))
-    history = np.array([[0, verdict.objective[0], verdict.excess[0]]])
-    solution = _finish(problem, Run(State(w), history, False), verdict.certified)
-    return solution, float(np.linalg.norm(verdict.stationarity))
+def solution_of(
+    problem: Composite, w: Array, found: Certificate, tol: float, history: Any = ()
+) -> Solution:
+    """Return an iterate as a solution. One certificate may stand for all targets."""
+    design = problem._design
+    prediction = None if design.quadratic else problem._map.predict(w)
+    W, C = design.complete(csc_array(w[: design.F.shape[1]]), prediction)
+    floor = design.floor if len(found.objective) == len(design.floor) else design.floor.sum()
+    return Solution.of(W, C, found, floor, tol, history)
 
 
 def _by_newton(
-    design: Design,
-    targets: Array,
-    lams: list[float],
-    method: Method,
-    tol: float,
-    start: csc_array | None,
+    design: Design, lams: list[float], method: Method, tol: float, W: csc_array
 ) -> Iterator[Solution]:
-    lasso, metric = as_lasso(design, targets, lams[0])
-    if metric is not None and start is not None:
-        start = csc_array(diags_array(metric) @ start)
+    lasso, metric = as_lasso(design, lams[0])
     lasso = replace(lasso, tol=tol)
-    state = State(lasso.start(start))
+    state = State(lasso.start(W if metric is None else diags_array(metric) @ W))
+    how = _options(method, tol, certify=LassoBatch.bounds, select=LassoBatch.select)
     for lam in lams:
-        problem = lasso.at(lam)
-        run = _drive(method, problem, state, tol)
-        state, W = run.state, problem.coefficients(run.state.w)
-        if metric is not None:
-            W = csc_array(diags_array(1 / metric) @ W)
-        stalled = not run.converged and run.history[-1, 0] < method.max_iter
-        yield _solution(problem, run, W, True)._replace(remark=STALLED * bool(stalled))
+        state, found, history = drive(
+            method.iterate, lasso.at(lam), state, floor=design.floor, **how
+        )
+        W = lasso.coefficients(state.w)
+        W = W if metric is None else csc_array(diags_array(1 / metric) @ W)
+        W, C = design.complete(W) if design.known_rows.size else (W, None)
+        solution = Solution.of(W, C, found, design.floor, tol, history)
+        stalled = not solution.converged and history[-1, 0] < method.max_iter
+        yield solution._replace(remark=STALLED if stalled else "")
 
 
 def _by_prox(
-    design: Design,
-    targets: Array,
-    lams: list[float],
-    method: Method,
-    tol: float,
-    start: csc_array | None,
+    design: Design, lams: list[float], method: Method, tol: float, W: csc_array
 ) -> Iterator[Solution]:
-    smooth = Smooth.of(design, targets)
-    w = Supervised(smooth, lams[0]).start(start)
+    def judge(problem: Composite, state: State) -> Certificate:
+        """Someone else's iterates are judged as they are, and all targets at once."""
+        objective, excess, certified = certify(problem, state, tol=tol, repair=False)
+        return Certificate(objective.sum(keepdims=True), excess.sum(keepdims=True), certified)
+
+    how = _options(method, tol, select=Composite._select)
+    how["certify"] = judge if method.foreign else partial(certify, tol=tol)
+    how["floor"] = design.floor.sum(keepdims=True) if method.foreign else design.floor
+    w, _ = with_best_inputs(Composite(design, 0.0)._map, W.toarray())  # Any start will do.
     for lam in lams:
-        problem = Supervised(smooth, lam, method.foreign)
-        run = _drive(method, problem, State(w), tol)
-        if not method.foreign:
-            run = run._replace(state=State(problem.feasible(run.state.w)[0], run.state.memory))
-            if problem._obstacle:
-                run = _prune(problem, run, tol)
-        w = run.state.w
-        yield _finish(problem, run, problem.judge(run.state).certified)
+        problem = Composite(design, lam)
+        state, found, history = drive(method.iterate, problem, State(w), **how)
+        w = feasible(problem._pieces, state.w, problem._map.allowed, repair=not method.foreign)[0]
+        if problem._obstacle and not method.foreign and found.within(tol, design.floor).all():
+            w, found = _without_dust(problem, w, found, tol)
+        yield solution_of(problem, w, found, tol, history)
 
 
-def _prune(problem: Supervised, run: Run, tol: float) -> Run:
+def _without_dust(
+    problem: Composite, w: Array, found: Certificate, tol: float
+) -> tuple[Array, Certificate]:
     """Drop tiny blocks where that costs nothing: split terms only ever approach zero."""
-    if not run.converged:
-        return run
-    layout, (iteration, objective, excess) = problem._smooth.layout, run.history[-1]
-    D, best, lower = layout.starts[-1], run.state.w, objective - excess
-    norms = layout.spread(Coefficients(best[:D], layout).norms)
+    design, best, lower = problem._design, w, found.objective - found.excess
+    D = design.F.shape[1]
+    norms = design.layout.spread(Coefficients(w[:D], design.layout).norms)
     for share in (*10.0 ** np.arange(-7, -2), 1):
-        w = run.state.w.copy()
-        w[:D] *= norms > share * norms.max()
-        value = problem.objective(w)
+        clean = np.vstack([w[:D] * (norms > share * norms.max()), w[D:]])
+        objective = problem._objectives(clean)
+        trial = found._replace(objective=objective, excess=np.maximum(objective - lower, 0))
         # The empty network need only be within the tolerance, so that lam_max gives it.
-        good = value <= objective or (share == 1 and value - lower <= tol * abs(value))
-        if good and np.array_equal(problem.feasible(w)[0], w):
-            best, objective = w, value
-    history = np.vstack([run.history[:-1], [iteration, objective, max(objective - lower, 0)]])
-    return Run(State(best, run.state.memory), history, True)
+        good = share == 1 or objective.sum() <= found.objective.sum()
+        _, inside = feasible(problem._pieces, clean, problem._map.allowed, repair=False)
+        if good and inside and trial.within(tol, design.floor).all():
+            best, found = clean, trial
+    return best, found
 
 
-def _unpenalised(design: Design, targets: Array) -> Solution:
-    smooth = Smooth.of(design, targets)
-    solution, _ = assess(design, targets, csc_array(smooth.least_squares(smooth.Y)), 0.0)
+def _by_least_squares(design: Design, tol: float) -> Solution:
+    problem = Composite(design, 0.0)
+    w = problem._map.least_squares(design.projected[0])
     remark = "lam = 0 leaves plain least squares, which was solved directly."
     if not design.layout.finite.all():
         remark += " A kernel of infinite rank then fits noise down to rounding: use lam > 0."
-    return solution._replace(converged=True, remark=remark)
+    return solution_of(problem, w, certify(problem, State(w), tol=tol), tol)._replace(remark=remark)
 
 
-def _drive(method: Method, problem: Batch, state: State, tol: float) -> Run:
-    _, iterate, max_iter, every, _ = method
-    with meter("Iteration") as report:
-        return drive(iterate, problem, state, tol=tol, max_iter=max_iter, every=every, tell=report)
-
-
-def _finish(problem: Supervised, run: Run, certified: bool) -> Solution:
-    smooth, w = problem._smooth, run.state.w
-    solution = _solution(problem, run, csc_array(w[: smooth.design.F.shape[1]]), certified)
-    if smooth.design.quadratic:
-        return solution
-    W, C = smooth.design.complete(solution.W, smooth.layout.targets, smooth.Y - smooth.apply(w))
-    return solution._replace(W=W, C=C)
-
-
-def _solution(problem: Batch, run: Run, W: csc_array, certified: bool) -> Solution:
-    return Solution(
-        W=W,
-        objective=float(run.history[-1, 1]),
-        excess=float(run.history[-1, 2]),
-        floor=float(problem.floor.sum()),
-        certified=certified,
-        converged=run.converged,
-        history=run.history,
-    )
+def _options(method: Method, tol: float, **more: Any) -> dict[str, Any]:
+    return {"tol": tol, "max_iter": method.max_iter, "every": method.every, **more}

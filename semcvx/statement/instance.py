@@ -1,16 +1,16 @@
 """A model on its data, before any kernel is factorised. Both routes start from here."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semcvx._base.types import Array
 from semcvx.kernels import Kernel
-from semcvx.terms.base import Constraint, Loss, Sum
+from semcvx.terms.base import Constraint, Loss, Sum, Summand, constraints_of
 from semcvx.terms.layout import Layout
-
-LEADING = 1e-4  # A known edge keeps the eigenvalues of K down to this share of the largest.
+from semcvx.terms.quantities import Variables
 
 
 class Column(NamedTuple):
@@ -27,7 +27,11 @@ class Instance:
     Attributes
     ----------
     columns : tuple of Column
-        Group g has ``columns[g % len(columns)]``: the conditions share them.
+        One for each group.
+    weights : (M, N) or (M, 1) array, or None
+        The weight of each entry of Y in the loss.
+    counted : (M,) bool array
+        The samples that kernels are built on: all but those that the user gave no weight.
     X : (p, M, N) array
         The features of each node's inputs; zero where a node has fewer than p.
     in_condition : (M, C) bool array
@@ -36,17 +40,19 @@ class Instance:
         S, if the features are first projected on the inputs by H = S Sᵀ.
     allowed : (G, N) bool array
         The penalised groups of each target. The others are zero, unless they are known.
-    known : (n, 2) int array
-        The pairs (group, target) that are fitted without a penalty.
+    known : (n, 3) int array
+        The (group, target) that are fitted without a penalty, and on how many eigenvectors of K.
     constraints : tuple of Constraint
         Those that `allowed` and `known` do not already express.
     cvxpy_only : tuple of str
-        The terms that reach beyond what a prox or a gradient is given.
+        The terms that read more than a prox or a gradient is given.
     """
 
     layout: Layout
     columns: tuple[Column, ...]
     Y: Array
+    weights: Array | None
+    counted: Array
     X: Array
     in_condition: Array
     intercept: bool
@@ -59,23 +65,49 @@ class Instance:
     cvxpy_only: tuple[str, ...]
 
     @property
+    def parts(self) -> tuple[Summand, ...]:
+        """The constraints, and the summands of the penalty."""
+        return (*map(Summand, self.constraints), *self.penalty.parts)
+
+    @property
     def separable(self) -> bool:
         """Whether each target is a problem of its own."""
-        terms = [self.loss, *self.constraints, *(part.term for part in self.penalty.parts)]
-        return all(term.separable for term in terms)
+        return self.loss.separable and all(part.term.separable for part in self.parts)
 
     @property
     def input_count(self) -> int:
         """The number of input coefficients of each target."""
         return len(self.X) * self.in_condition.shape[1]
 
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """Where the reference keeps its roots."""
+        return {}
 
-def covariates(X: Array, in_condition: Array, intercept: bool) -> Array:
+    def weights_of(self, targets: Array) -> Array:
+        """Return the weight of each entry of these targets."""
+        return np.broadcast_to(1.0 if self.weights is None else self.weights, self.Y.shape)[
+            :, targets
+        ]
+
+    def centred(self, columns: Array) -> Array:
+        """Return columns less their mean, if there is an intercept; zero where no sample counts."""
+        return (columns - self.intercept * columns[self.counted].mean(0)) * self.counted[:, None]
+
+    def loss_of(self, v: Variables) -> Any:
+        """Return the loss in CVXPY, with its weights."""
+        if self.weights is None:
+            return self.loss.expression(v)
+        return self.loss._weighted(v, self.weights_of(v.targets))
+
+    def constraints_of(self, v: Variables) -> list[Any]:
+        """Return the constraints in CVXPY."""
+        return [c for term in self.constraints for c in constraints_of(term, v)]
+
+
+def unpenalised(X: Array, in_condition: Array, intercept: bool) -> Array:
     """Return each target's inputs and then its intercepts, by condition: targets × samples × q."""
     _, M, N = X.shape
     inputs = np.einsum("pmn,mc->nmcp", X, in_condition).reshape(N, M, -1)
-    return (
-        np.dstack([inputs, np.broadcast_to(in_condition, (N, *in_condition.shape))])
-        if intercept
-        else inputs
-    )
+    ones = np.broadcast_to(in_condition, (N, *in_condition.shape))
+    return np.dstack([inputs, ones]) if intercept else inputs

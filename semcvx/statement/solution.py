@@ -1,13 +1,34 @@
-"""What every route returns."""
+"""What every route returns, and the one rule by which it has converged."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
 from semcvx._base.identity import stored
 from semcvx._base.types import Array
+
+
+def relative_gap(objective: Any, excess: Any, floor: Any) -> Any:
+    """Return excess / objective. Below the floor an objective is only rounding error."""
+    with np.errstate(over="ignore"):
+        return excess / np.maximum(np.maximum(np.abs(objective), floor), 1e-300)
+
+
+class Certificate(NamedTuple):
+    """The objective and its excess over the optimum: for each target, or one of each for all.
+
+    The excess is a bound where `certified`, and elsewhere an estimate.
+    """
+
+    objective: Any
+    excess: Any
+    certified: Any = True
+
+    def within(self, tol: float, floor: Any) -> Any:
+        """Return where the relative gap is at most `tol`. That is what "converged" means."""
+        return relative_gap(self.objective, self.excess, floor) <= tol
 
 
 @stored("Solution")
@@ -17,13 +38,12 @@ class Solution(NamedTuple):
     Attributes
     ----------
     W : (D, T) sparse array
+        All edges, the known ones included.
     C : (q, T) array or None
-        The coefficients of the inputs and the intercepts. None means those of least squares, and
-        that the known edges are not yet in W: `Design.complete` gives both.
-    excess : float
-        A bound on objective - optimum if `certified`, and otherwise an estimate or NaN.
-    floor : float
-        The objective below which a relative gap is only rounding error.
+        The coefficients of the inputs and the intercepts. None stands for those of least squares,
+        which are worked out only when they are needed.
+    objective, excess, floor : float
+        As in `Certificate` and `relative_gap`, summed over the targets.
     history : (n, 3) array
         Rows of iteration, objective and excess.
     remark : str
@@ -39,6 +59,22 @@ class Solution(NamedTuple):
     history: Array
     C: Array | None = None
     remark: str = ""
+
+    @classmethod
+    def of(
+        cls, W: Any, C: Array | None, found: Certificate, floor: Any, tol: float, history: Any = ()
+    ) -> "Solution":
+        """Return coefficients with their certificate. It replaces the last row of `history`."""
+        objective, excess = float(np.sum(found.objective)), float(np.sum(found.excess))
+        history = np.array(history if len(history) else [[0, 0, 0]], dtype=float)
+        history[-1, 1:] = objective, excess
+        verdict = bool(np.all(found.certified)), bool(np.all(found.within(tol, floor)))
+        return cls(csc_array(W), objective, excess, float(np.sum(floor)), *verdict, history, C)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap, certified or not."""
+        return float(relative_gap(self.objective, self.excess, self.floor))
 
 
 def join(solutions: Sequence[Solution]) -> Solution:

@@ -8,14 +8,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from semcvx._base.errors import InputError
-from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array, positive
 from semcvx.kernels.base import named
 from semcvx.terms.layout import Layout
-from semcvx.terms.quantities import Coefficients, Variables
+from semcvx.terms.quantities import Coefficients, Variables, variables
 
 NUMERIC = ("prox", "value", "dual_norm", "conjugate", "gradient", "curvature")
-SHORTCUTS = ("_stage", "_reduce")
+SHORTCUTS = ("_stage", "_reduce", "_weighted")
 
 
 class Setting(NamedTuple):
@@ -50,6 +49,8 @@ class Term(ABC):
     _stage: ClassVar[Any] = None
     # A function from a layout to a `Reduction`, or to None.
     _reduce: Any = None
+    # For a loss that is a sum over the entries: its expression, from v and a weight for each entry.
+    _weighted: Any = None
 
     def __init_subclass__(cls) -> None:
         # A subclass that changes the mathematics must not inherit the old mathematics' shortcuts.
@@ -76,10 +77,6 @@ class Term(ABC):
     @property
     def _name(self) -> str:
         return type(self).__name__
-
-    @property
-    def _builtin(self) -> bool:
-        return is_builtin(self)
 
     def _bind(self, setting: Setting) -> Any:
         """Return the term with names resolved and weights worked out for these data."""
@@ -122,13 +119,6 @@ class Loss(Term):
     True
     """
 
-    def _evaluate(self, R: Array, layout: Layout) -> Array:
-        if callable(self.value):
-            return self.value(R)
-        import cvxpy as cp
-
-        return self.expression(Variables(layout, [], [], residual=cp.Constant(R))).value
-
 
 class Constraint(Term):
     """A convex set. Subclass it and let `expression` return CVXPY constraints, one or a list.
@@ -148,13 +138,6 @@ class Constraint(Term):
     >>> bool(abs(fit.strength - fit.strength.T).max().max() < 1e-9)
     True
     """
-
-    def _constraints(self, v: Variables) -> list[Any]:
-        found = self.expression(v)
-        return list(found) if isinstance(found, list | tuple) else [found]
-
-    def _evaluate(self, w: Coefficients) -> Array:
-        return np.zeros(w.W.shape[1])
 
 
 class Penalty(Term):
@@ -189,31 +172,21 @@ class Penalty(Term):
                 f"Only a penalty can be added to a penalty, not {other!r}. Pass a loss as loss= "
                 "and a constraint in constraints=."
             )
-        return Sum(self._parts() + other._parts())
+        return Sum(summands(self) + summands(other))
 
     def __radd__(self, other: Any) -> "Penalty":
         return self if other == 0 else self + other
 
     def __mul__(self, factor: float) -> "Penalty":
         factor = positive(f"The multiplier of {self!r}", factor, or_zero=True)
-        parts = (part._replace(weight=factor * part.weight) for part in self._parts())
+        parts = (part._replace(weight=factor * part.weight) for part in summands(self))
         return Sum(tuple(part for part in parts if part.weight))
 
     __rmul__ = __mul__
 
     def on(self, kernel: str) -> "Penalty":
         """Return the penalty on the groups of one kernel, of a model that names several."""
-        return Sum(tuple(part._replace(kernel=kernel) for part in self._parts()))
-
-    def _parts(self) -> tuple["Summand", ...]:
-        return (Summand(self),)
-
-    def _evaluate(self, w: Coefficients) -> Array:
-        if callable(self.value):
-            return self.value(w)
-        import cvxpy as cp
-
-        return self.expression(Variables._of(cp.Constant(w.W), w._layout)).value
+        return Sum(tuple(part._replace(kernel=kernel) for part in summands(self)))
 
 
 class Summand(NamedTuple):
@@ -222,6 +195,11 @@ class Summand(NamedTuple):
     term: Any
     weight: float = 1.0
     kernel: str | None = None
+
+    @property
+    def name(self) -> str:
+        """What messages call the term."""
+        return str(self.term._name)
 
 
 @dataclass(frozen=True, repr=False)
@@ -234,8 +212,8 @@ class Sum(Penalty):
         import cvxpy as cp
 
         scopes = [(part, v._layout.scope(part.kernel)) for part in self.parts]
-        summands = [p.weight * p.term.expression(v._take(g)) for p, g in scopes if len(g)]
-        return sum(summands[1:], summands[0]) if summands else cp.Constant(0.0)
+        pieces = [p.weight * p.term.expression(v._take(g)) for p, g in scopes if len(g)]
+        return sum(pieces[1:], pieces[0]) if pieces else cp.Constant(0.0)
 
     def __repr__(self) -> str:
         return " + ".join(
@@ -245,16 +223,13 @@ class Sum(Penalty):
             for term, weight, kernel in self.parts
         )
 
-    def _parts(self) -> tuple[Summand, ...]:
-        return self.parts
-
     def _bind(self, setting: Setting) -> "Sum":
         parts: list[Summand] = []
         for term, weight, kernel in self.parts:
             layout = setting.layout
             layout = layout if kernel is None else layout.take(layout.scope(kernel))
             bound = term._bind(setting._replace(layout=layout))
-            parts += [Summand(p.term, weight * p.weight, kernel) for p in bound._parts()]
+            parts += [Summand(p.term, weight * p.weight, kernel) for p in summands(bound)]
         return Sum(tuple(parts))
 
     def _formula(self) -> tuple[str, str]:
@@ -267,3 +242,31 @@ class Sum(Penalty):
             texts.append(times + text)
             latexes.append(times + latex)
         return " + ".join(texts) or "0", " + ".join(latexes) or "0"
+
+
+def summands(term: Term) -> tuple[Summand, ...]:
+    """Return the parts of a sum of penalties, or any other term as a sum of one."""
+    return term.parts if isinstance(term, Sum) else (Summand(term),)
+
+
+def constraints_of(term: Constraint, v: Variables) -> list[Any]:
+    """Return a constraint's expression as a list."""
+    found = term.expression(v)
+    return list(found) if isinstance(found, list | tuple) else [found]
+
+
+def value_of(term: Term, point: Array, layout: Layout) -> Any:
+    """Return a loss at a residual, or another term at W: one number, or one for each target.
+
+    A constraint counts as met, and whatever else a loss reads counts as zero.
+    """
+    if isinstance(term, Constraint):
+        return np.zeros(point.shape[1])
+    if callable(term.value):
+        return term.value(point if isinstance(term, Loss) else Coefficients(point, layout))
+    import cvxpy as cp
+
+    if not isinstance(term, Loss):
+        return term.expression(variables(cp.Constant(point), layout)).value
+    W = cp.Constant(np.zeros((layout.starts[-1], point.shape[1])))
+    return term.expression(variables(W, layout, W[0], cp.Constant(point))).value

@@ -22,19 +22,15 @@ class Exclusion(Constraint):
 
     @abstractmethod
     def _excluded(self, layout: Layout) -> Array:
-        """Return the nodes × nodes matrix that is True on the edges that are ruled out."""
-
-    def _excluded_groups(self, layout: Layout) -> Array:
-        """Return the same as a groups × nodes matrix."""
-        return self._excluded(layout)[layout.source]
+        """Return the groups × nodes matrix that is True on the edges that are ruled out."""
 
     def expression(self, v: Variables) -> list[Any]:
-        excluded = self._excluded_groups(v._layout)[:, v._layout.targets]
+        excluded = self._excluded(v._layout)[:, v._layout.targets]
         pairs = zip(v.blocks, excluded, strict=True)
         return [block[:, np.flatnonzero(row)] == 0 for block, row in pairs if row.any()]
 
     def prox(self, w: Coefficients, step: Array | float) -> Array:
-        return w.W * ~w._layout.spread(self._excluded_groups(w._layout)[:, w._layout.targets])
+        return w.W * ~w._layout.spread(self._excluded(w._layout)[:, w._layout.targets])
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class Forbid(Exclusion):
         object.__setattr__(self, "edges", as_edges(self.edges, "Forbid"))
 
     def _excluded(self, layout: Layout) -> Array:
-        return mark(tuple(self.edges), layout)
+        return mark(tuple(self.edges), layout)[layout.source]
 
     def _formula(self) -> tuple[str, str]:
         return _counted(len(self.edges), "forbidden edge")
@@ -77,7 +73,7 @@ class Sources(Exclusion):
     def _excluded(self, layout: Layout) -> Array:
         excluded = np.ones((len(layout.nodes),) * 2, dtype=bool)
         excluded[[layout.index(node) for node in self.nodes]] = False
-        return excluded
+        return excluded[layout.source]
 
     def _formula(self) -> tuple[str, str]:
         return _counted(len(self.nodes), "allowed source")
@@ -108,7 +104,7 @@ class Tiers(Exclusion):
         level = np.full(len(layout.nodes), np.nan)
         for number, tier in enumerate(self.tiers):
             level[[layout.index(node) for node in tier]] = number
-        return level[:, None] > level
+        return level[layout.source, None] > level
 
     def _formula(self) -> tuple[str, str]:
         return _counted(len(self.tiers), "tier")

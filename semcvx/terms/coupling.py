@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
 from semcvx.terms.base import Penalty, Setting, Sum, Summand
 from semcvx.terms.quantities import Coefficients, Variables
@@ -44,7 +45,7 @@ class Fusion(Penalty):
                 "Fusion compares conditions, and there is only one. Pass conditions= "
                 "(--conditions), with a label for each row."
             )
-        return self._pairs(setting.layout.condition) if self._builtin else self
+        return self._pairs(setting.layout.condition) if is_builtin(self) else self
 
     def _formula(self) -> tuple[str, str]:
         return "Σ_(c<d) Σ_ij ‖w_ij^c - w_ij^d‖", r"\sum_{c<d} \sum_{ij} \|w_{ij}^c - w_{ij}^d\|_2"

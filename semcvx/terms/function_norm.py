@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, SolverError
 from semcvx._base.types import Array, positive
 from semcvx.terms.base import Penalty, Reduction, Setting
 from semcvx.terms.layout import Layout
@@ -55,9 +55,11 @@ class FunctionNorm(Penalty):
             total, slope = layout.gather(squares), layout.gather(squares / below)
             rise = np.maximum(np.sqrt(total) - 1, 0) * total / np.maximum(slope, 1e-300)
             nu += rise
-            if (rise <= 1e-13 * nu).all():
-                break
-        return w.W * layout.spread(nu) / (layout.spread(nu) + step * d**2)
+            if ((rise <= 1e-13 * nu) | (total <= 1 + 1e-14)).all():
+                return w.W * layout.spread(nu) / (layout.spread(nu) + step * d**2)
+            if not np.isfinite(nu).all():  # The solver has diverged, and its driver says so.
+                return w.W * np.nan
+        raise SolverError("The prox of FunctionNorm did not settle. Use standardize=True.")
 
     def dual_norm(self, w: Coefficients) -> Array:
         slack = None if w._slack is None else w._slack / max(self.smoothness, 1e-100)

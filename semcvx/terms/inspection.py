@@ -1,31 +1,41 @@
 """Look a user's term over before it is solved: is it convex, and does it mean anything?"""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import DataWarning, InputError
 from semcvx._base.types import Array
-from semcvx.terms.base import Constraint, Loss, Term
+from semcvx.terms.base import Constraint, Loss, Term, constraints_of
 from semcvx.terms.layout import Layout
 from semcvx.terms.penalties import basis_error
-from semcvx.terms.quantities import Variables
+from semcvx.terms.quantities import Variables, variables
+
+SYMMETRIC = (
+    "log_det",
+    "lambda_max",
+    "lambda_sum_largest",
+    "tr_inv",
+    "MatrixFrac",
+    "von_neumann_entr",
+)
 
 
-def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...]) -> bool:
+def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...], constrained: bool) -> bool:
     """Refuse a term that is not convex, depends on the basis, or is wrongly called separable.
 
     Return whether it keeps to what its prox or gradient can see: the residual for a loss, and
-    the edge coefficients otherwise.
+    the edge coefficients otherwise. `constrained` says that the user has written a constraint.
     """
     import cvxpy as cp
 
     assert layout.features is not None
     (M, D), T = layout.features.shape, len(layout.targets)
     W, b, R = cp.Variable((D, T)), cp.Variable(b_shape), cp.Variable((M, T))
-    pieces = _state(term, Variables._of(W, layout, b, R))
+    pieces = state(term, variables(W, layout, b, R))
     used = {variable.id for piece in pieces for variable in piece.variables()}
     if used - {W.id, b.id, R.id}:
         raise InputError(
@@ -36,7 +46,8 @@ def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...]) -> bool:
     random = np.random.default_rng(0)
     point = random.normal(size=(D, T))
     b.value, R.value = random.normal(size=b_shape), random.normal(size=(M, T))
-    restatements = []
+    W.value, restatements = point, []
+    _require_symmetry(term._name, pieces, constrained)
     if not layout.explicit.all():
         restatements.append((_in_another_basis, basis_error(term._name)))
     if term.separable:
@@ -44,9 +55,26 @@ def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...]) -> bool:
     for scale in (0.01, 1.0, 100.0):
         W.value = scale * point
         for agrees, refusal in restatements:
-            if not agrees(term, layout, W.value, b.value, R.value, _measure(pieces)):
+            if not agrees(term, layout, W.value, b.value, R.value, measure(pieces)):
                 raise refusal
     return used <= {R.id if isinstance(term, Loss) else W.id}
+
+
+def _require_symmetry(name: str, pieces: list[Any], constrained: bool) -> None:
+    """Refuse a function of eigenvalues on a matrix that is not symmetric."""
+    nodes = list(pieces)
+    for node in nodes:  # The list grows by each node's arguments.
+        nodes += node.args
+        atom = type(node).__name__
+        if atom in SYMMETRIC and not np.allclose(matrix := node.args[-1].value, matrix.T):
+            message = (
+                f"{name} applies cp.{atom} to a matrix that is not symmetric. CVXPY defines it for "
+                "symmetric matrices only, and would solve another problem. If you mean the "
+                "symmetric part of X, write (X + X.T) / 2. log det(I - A) is not concave in A."
+            )
+            if not constrained:  # Otherwise a constraint may make it symmetric.
+                raise InputError(message)
+            warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _in_another_basis(
@@ -102,13 +130,13 @@ def _coupling_error(term: str) -> InputError:
     )
 
 
-def _state(term: Term, v: Variables) -> list[Any]:
+def state(term: Term, v: Variables) -> list[Any]:
     """Return the term's expression or constraints, if CVXPY can prove them convex."""
     import cvxpy as cp
 
     name = term._name
     try:
-        pieces = term._constraints(v) if isinstance(term, Constraint) else [term.expression(v)]
+        pieces = constraints_of(term, v) if isinstance(term, Constraint) else [term.expression(v)]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (ValueError, TypeError, RuntimeError) as error:
@@ -135,10 +163,10 @@ def _at(term: Term, layout: Layout, *values: Array) -> list[Array]:
     import cvxpy as cp
 
     W, b, R = (cp.Variable(value.shape, value=value) for value in values)
-    return _measure(_state(term, Variables._of(W, layout, b, R)))
+    return measure(state(term, variables(W, layout, b, R)))
 
 
-def _measure(pieces: list[Any]) -> list[Array]:
+def measure(pieces: list[Any]) -> list[Array]:
     """Return each expression's value, or each constraint's violations."""
     with np.errstate(all="ignore"):
         values = [p.violation() if hasattr(p, "violation") else p.value for p in pieces]

@@ -1,14 +1,14 @@
 """Where each edge's coefficients stand in the matrix W."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import unknown
 from semcvx._base.types import Array
 
 
@@ -17,7 +17,8 @@ class Layout:
     """W has a column for each target and a block of rows for each group.
 
     A group is a source seen through one kernel, at one lag, in one condition. The plain model has
-    one group for each node.
+    one group for each node. Groups run over sources, then lags, kernels and conditions, the first
+    fastest; only this class knows that.
 
     Attributes
     ----------
@@ -25,6 +26,8 @@ class Layout:
         What each group is. `kernel` indexes `kernels`.
     explicit, finite : (G,) bool array
         Whether a group's rows mean something one by one, and whether its kernel has finite rank.
+    latent : (G,) bool array
+        Whether a group is fitted without being an edge.
     starts : (G + 1,) int array
         Group g is the rows ``starts[g]:starts[g + 1]``.
     scales : (D,) array
@@ -41,6 +44,7 @@ class Layout:
     condition: Array
     explicit: Array
     finite: Array
+    latent: Array
     starts: Array
     scales: Array
     targets: Array
@@ -57,6 +61,30 @@ class Layout:
         return bool(self.explicit.all() and (self.sizes == 1).all())
 
     @cached_property
+    def spans(self) -> list[slice]:
+        """The rows of each group."""
+        return [slice(*ends) for ends in pairwise(self.starts.tolist())]
+
+    @property
+    def possible(self) -> Array:
+        """Which groups × targets are no self-loop. A node's own past is none."""
+        return (self.source[:, None] != self.targets) | (self.lag > 0)[:, None]
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each group: that of its source, and whatever tells it from the others."""
+        words = [[str(self.nodes[i]) for i in self.source]]
+        for prefix, codes in (("lag", self.lag), ("", self.kernel), ("condition", self.condition)):
+            if codes.any():
+                words.append([f"{prefix}{k}" if prefix else self.kernels[k] for k in codes])
+        return ["_".join(parts) for parts in zip(*words, strict=True)]
+
+    @cached_property
+    def views(self) -> Array:
+        """A row for each combination of lag, kernel and condition, with each source's group."""
+        return np.arange(len(self.source)).reshape(-1, len(self.nodes))
+
+    @cached_property
     def _places(self) -> dict[Hashable, int]:
         return {node: place for place, node in enumerate(self.nodes)}
 
@@ -71,6 +99,15 @@ class Layout:
         sizes = self.sizes[groups]
         shifts = (self.starts[groups] + sizes - sizes.cumsum()).repeat(sizes)
         return shifts + np.arange(len(shifts))
+
+    def owners(self, rows: Array) -> Array:
+        """Return the group of each of these rows."""
+        return self.starts.searchsorted(rows, "right") - 1
+
+    def in_all_conditions(self, g: int) -> Array:
+        """Return the groups that differ from this one at most in their condition."""
+        alike = (self.source == self.source[g]) & (self.lag == self.lag[g])
+        return np.flatnonzero(alike & (self.kernel == self.kernel[g]))
 
     def scope(self, kernel: str | None) -> Array:
         """Return the groups of the kernel with this name, or all of them."""
@@ -91,6 +128,7 @@ class Layout:
             condition=self.condition[groups],
             explicit=self.explicit[groups],
             finite=self.finite[groups],
+            latent=self.latent[groups],
             starts=np.concatenate([[0], self.sizes[groups].cumsum()]),
             scales=self.scales[rows],
             features=None if self.features is None else self.features[:, rows],
@@ -114,10 +152,6 @@ class Layout:
         return values if single else np.add.reduceat(values, self.starts[:-1], axis=0)
 
 
-def unknown(kind: str, name: Any, choices: Sequence[Any]) -> InputError:
-    """Return the error for a name that is not among the choices."""
-    spelt = {str(choice).lower(): choice for choice in choices}
-    nearest = get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
-    shown = ", ".join(map(repr, choices[:15])) + (", …" if len(choices) > 15 else "")
-    hint = f"Did you mean {spelt[nearest[0]]!r}?" if nearest else f"Choose from {shown}."
-    return InputError(f"Unknown {kind} {name!r}. {hint}")
+def enumerate_groups(nodes: int, lags: int, kernels: int, conditions: int) -> Array:
+    """Return four rows: the number of each group's source, lag, kernel and condition."""
+    return np.indices((conditions, kernels, lags, nodes)).reshape(4, -1)[::-1]

@@ -45,11 +45,7 @@ class LeastSquares(Loss):
             object.__setattr__(self, "weights", tuple(weights.astype(float).tolist()))
 
     def expression(self, v: Variables) -> Any:
-        import cvxpy as cp
-
-        if self.weights is None:
-            return cp.sum_squares(v.residual) / 2
-        return cp.sum_squares(cp.multiply(np.sqrt(self._omega), v.residual)) / 2
+        return LeastSquares._weighted(self, v, None if self.weights is None else self._omega)
 
     def value(self, R: Array) -> Array:
         return np.einsum("mj,mj->j", R, self.gradient(R)) / 2
@@ -75,6 +71,12 @@ class LeastSquares(Loss):
     @property
     def _omega(self) -> Array:
         return np.array(self.weights)[:, None]
+
+    def _weighted(self, v: Variables, weights: Array | None) -> Any:
+        import cvxpy as cp
+
+        R = v.residual if weights is None else cp.multiply(np.sqrt(weights), v.residual)
+        return cp.sum_squares(R) / 2
 
     def _bind(self, setting: Setting) -> Self:
         if self.weights is None and self.forgetting is None:
@@ -122,9 +124,7 @@ class Huber(Loss):
         positive("delta", self.delta)
 
     def expression(self, v: Variables) -> Any:
-        import cvxpy as cp
-
-        return cp.sum(cp.huber(v.residual, self.delta)) / 2
+        return Huber._weighted(self, v, None)
 
     def value(self, R: Array) -> Array:
         clipped = self.gradient(R)
@@ -136,6 +136,19 @@ class Huber(Loss):
     def conjugate(self, theta: Array) -> Array:
         return np.where(np.abs(theta).max(0) <= self.delta, (theta**2).sum(0) / 2, np.inf)
 
+    def _weighted(self, v: Variables, weights: Array | None) -> Any:
+        import cvxpy as cp
+
+        entries = cp.huber(v.residual, self.delta)
+        return cp.sum(entries if weights is None else cp.multiply(weights, entries)) / 2
+
     def _formula(self) -> tuple[str, str]:
         delta = f"{self.delta:g}"
         return f"Σ_tj huber_{delta}(R_tj)", rf"\sum_{{tj}} \mathrm{{huber}}_{{{delta}}}(R_{{tj}})"
+
+
+def counted_rows(loss: Any, total: int, rows: Array) -> Array:
+    """Mark those of the rows that have a weight. The others must not set any scale either."""
+    weights = loss.weights if type(loss).expression is LeastSquares.expression else None
+    counted = np.array(weights)[rows] > 0 if weights and len(weights) == total else rows < 0
+    return counted if counted.any() else rows >= 0  # Binding the loss refuses unusable weights.

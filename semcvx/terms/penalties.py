@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array, positive
 from semcvx.terms.base import Penalty, Reduction, Setting
 from semcvx.terms.edges import EdgeValues
@@ -40,15 +41,16 @@ class _Weighted(Penalty):
             given = given(Y.iloc[rows], None if X is None else [x.iloc[rows] for x in X])
         weights = EdgeValues.of(given, self._name).matrix(layout, 1.0, self._name)
         usable = np.isfinite(weights) & (weights > 0)
-        # The diagonal matters only with lags, and people leave anything there.
-        unused = np.flatnonzero(~usable.diagonal())
-        weights[unused, unused], usable[unused, unused] = 1.0, True
+        if not layout.lag.any():  # Then no edge has the diagonal, and people leave anything there.
+            unused = np.flatnonzero(~usable.diagonal())
+            weights[unused, unused], usable[unused, unused] = 1.0, True
         if not usable.all():
             i, j = np.argwhere(~usable)[0]
             raise InputError(
                 f"{self._name}: the weight of {layout.nodes[i]!r} → {layout.nodes[j]!r} is "
                 f"{weights[i, j]:g}, but weights must be positive and finite. Use Known for an "
                 "edge without a penalty, and Forbid for one that is ruled out."
+                + (" With lags, the diagonal is each node's own past." if i == j else "")
             )
         return self._with(weights=weights)
 
@@ -173,7 +175,7 @@ class SparseGroupLasso(Penalty):
     def _bind(self, setting: Setting) -> Penalty:
         if self.mix and not setting.layout.explicit.all():
             raise basis_error(self._name)
-        return self._mixture()._bind(setting) if self._builtin else self
+        return self._mixture()._bind(setting) if is_builtin(self) else self
 
     def _formula(self) -> tuple[str, str]:
         text, latex = self._mixture()._formula()

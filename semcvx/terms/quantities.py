@@ -156,13 +156,6 @@ class Variables(_Quantities):
         self.blocks, self.b, self.residual = list(blocks), b, residual
         self._features = features
 
-    @classmethod
-    def _of(cls, W: Any, layout: Layout, b: Any = None, residual: Any = None) -> "Variables":
-        """Cut an expression that is laid out as `layout` says into its blocks."""
-        spans = [slice(*ends) for ends in zip(layout.starts, layout.starts[1:], strict=False)]
-        features = [] if layout.features is None else [layout.features[:, s] for s in spans]
-        return cls(layout, [W[span] for span in spans], features, b, residual)
-
     def _take(self, groups: Array) -> "Variables":
         if len(groups) == len(self.blocks):
             return self
@@ -201,3 +194,9 @@ class Variables(_Quantities):
         import cvxpy as cp
 
         return cp.hstack(vectors)
+
+
+def variables(W: Any, layout: Layout, b: Any = None, residual: Any = None) -> Variables:
+    """Return the quantities of an expression W that is laid out as `layout` says."""
+    features = [] if layout.features is None else [layout.features[:, s] for s in layout.spans]
+    return Variables(layout, [W[span] for span in layout.spans], features, b, residual)

@@ -1,6 +1,6 @@
 """The constraint by which selection states the network that it chose."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,18 +26,19 @@ class Support(Exclusion):
     def __repr__(self) -> str:
         return "Support(…)"
 
-    def _excluded_groups(self, layout: Layout) -> Array:
-        N = len(layout.nodes)
-        excluded = np.ones((len(layout.source), N), dtype=bool)
-        for source, target, view in self.blocks:
-            if view * N >= len(excluded):
-                raise InputError("This network was chosen with other lags, kernels or conditions.")
-            excluded[view * N + layout.index(source), layout.index(target)] = False
-        return excluded
+    @classmethod
+    def of(cls, layout: Layout, blocks: Iterable[tuple[int, int]]) -> "Support":
+        """Return the support that has these (group, target)."""
+        nodes, view = layout.nodes, np.nonzero(layout.views >= 0)[0].tolist()
+        return cls([(nodes[layout.source[g]], nodes[j], view[g]) for g, j in sorted(blocks)])
 
     def _excluded(self, layout: Layout) -> Array:
-        N = len(layout.nodes)
-        return np.asarray(self._excluded_groups(layout).reshape(-1, N, N).all(0))
+        excluded = np.ones((len(layout.source), len(layout.nodes)), dtype=bool)
+        for source, target, view in self.blocks:
+            if view >= len(layout.views):
+                raise InputError("This network was chosen with other lags, kernels or conditions.")
+            excluded[layout.views[view, layout.index(source)], layout.index(target)] = False
+        return excluded
 
     def _formula(self) -> tuple[str, str]:
         return _counted(len(self.blocks), "chosen edge")

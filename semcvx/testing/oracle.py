@@ -8,9 +8,10 @@ import cvxpy as cp
 import numpy as np
 
 from semcvx._base.types import Array
-from semcvx.terms import Constraint, Loss, Variables
-from semcvx.terms.base import Term
+from semcvx.terms import Constraint, Loss
+from semcvx.terms.base import Term, constraints_of
 from semcvx.terms.layout import Layout
+from semcvx.terms.quantities import variables
 
 
 class Oracle:
@@ -30,8 +31,8 @@ class Oracle:
         others = [np.cos(np.arange(rows)[:, None] + layout.targets) for rows in (D, 1, M)]
         W, b, R = cp.Constant(others[0]), cp.Constant(others[1][0]), cp.Constant(others[2])
         W, R = (W, self._U) if isinstance(term, Loss) else (self._U, R)
-        v = Variables._of(W, layout, b, R)
-        self._held = term._constraints(v) if isinstance(term, Constraint) else []
+        v = variables(W, layout, b, R)
+        self._held = constraints_of(term, v) if isinstance(term, Constraint) else []
         self._g = cp.Constant(0.0) if isinstance(term, Constraint) else cp.sum(term.expression(v))
         if support is not None and not support.all():
             self._held.append(self._U[~support] == 0)

@@ -6,15 +6,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from semcvx._base.errors import ConvergenceWarning
-from semcvx.model import Fit
-from semcvx.solvers.driver import _advance
-from semcvx.solvers.proximal.smooth import Smooth
-from semcvx.solvers.proximal.supervised import Supervised
+from semcvx.model import Fit, estimate, prepared
+from semcvx.solvers.assessment import iterate_of
+from semcvx.solvers.driver import advance
 from semcvx.testing.fault import Fault, running
 from semcvx.testing.trial import Trial
-from semcvx.validation.compare import _evaluate
 
 PATIENCE = 1000  # ADMM's iterate can rest while its multipliers build up, but not for this long.
 
@@ -32,14 +31,19 @@ def run_function(solver: Callable, trial: Trial, tol: float) -> Fit:
 
 def run_iterator(solver: Callable, trial: Trial, tol: float, max_iter: int) -> tuple[Fit, int]:
     """Follow a generator until it is right twice in a row: once could be in passing."""
-    design = trial.best.problem._design
-    problem = Supervised(Smooth.of(design, design.layout.targets), trial.best.lam, True)
-    w = start = problem.start(None if trial.start is None else trial.start._solution.W)
+    design = estimate(trial.best).problem.design
+    W = (
+        csc_array((design.F.shape[1], len(design.Z)))
+        if trial.start is None
+        else estimate(trial.start).W
+    )
+    problem, start = iterate_of(design, design.penalised(W), trial.best.lam)
+    w = start
     count, fit, why = 0, None, "It yields nothing. Yield the coefficients after each step."
     with _untouched({"the starting point w": start}), running("It"):
         steps = iter(solver(problem, start))
         while count < max_iter:
-            state, taken = _advance(steps, min(max(count // 2, 20), max_iter - count))
+            state, taken = advance(steps, min(max(count // 2, 20), max_iter - count))
             if state is None:
                 why = why and f"{why} It ended after {count} iterations."
                 break
@@ -64,14 +68,14 @@ def run_iterator(solver: Callable, trial: Trial, tol: float, max_iter: int) -> t
 def run_builtin(solver: str, trial: Trial, tol: float, max_iter: int | None) -> tuple[Fit, int]:
     """Judge a built-in solver, and also what it says of itself."""
     problem, lam = trial.best.problem, trial.best.lam
-    with _untouched(vars(problem._design), "the problem's "), warnings.catch_warnings():
+    with _untouched(vars(prepared(problem).design), "the problem's "), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         with running("It"):
             fit = problem.solve(lam, solver, tol=tol, max_iter=max_iter, start=trial.start)
     if not fit.converged:
         raise Fault(fit.message)
-    objective, violation = _evaluate(fit)
-    if violation > tol * max(abs(fit._solution.W).max(), 1):
+    objective, violation = estimate(fit).by_reference()
+    if violation > tol * max(abs(estimate(fit).W).max(), 1):
         raise Fault(f"It breaks a constraint by {violation:.1e}.")
     if abs(trial.error(objective) - trial.error(fit.objective)) > tol:
         raise Fault(f"It reports the objective {fit.objective:.9g}, but has {objective:.9g}.")

@@ -15,7 +15,7 @@ from semcvx.kernels import Gaussian, Linear, Polynomial
 from semcvx.model import SEM, Problem
 from semcvx.model.data.table import Table
 from semcvx.terms import Constraint, GroupLasso, LeastSquares, Loss, Penalty
-from semcvx.terms.base import Term
+from semcvx.terms.base import Term, summands
 from semcvx.terms.edges import EdgeValues
 from semcvx.testing.fault import Fault
 
@@ -34,7 +34,7 @@ def alone(term: Term) -> dict[str, Any]:
 
 def find(term: Term, model: SEM | None, seed: int) -> Problem:
     """Return the term on the first small problem that it accepts."""
-    leaves = [part.term for part in term._parts()] if isinstance(term, Penalty) else [term]
+    leaves = [part.term for part in summands(term)] if isinstance(term, Penalty) else [term]
     words, shapes = _words(leaves), list(_shapes(leaves))
     N = max((s[0] for s in shapes if len(s) == 2 and s[0] == s[1]), default=None)
     M = max((s[0] for s in shapes if s and isinstance(term, Loss)), default=None)
@@ -55,7 +55,7 @@ def find(term: Term, model: SEM | None, seed: int) -> Problem:
 
 
 def _models(term: Term, lagged: bool) -> list[SEM]:
-    parts = term._parts() if isinstance(term, Penalty) else ()
+    parts = summands(term) if isinstance(term, Penalty) else ()
     names = [part.kernel for part in parts if part.kernel is not None]
     return [
         SEM(dict.fromkeys(names, kernel) or kernel, lags=int(lagged), **alone(term))

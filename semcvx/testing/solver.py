@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx._base.errors import ConvergenceWarning, InputError, SolverError
+from semcvx._base.errors import ConvergenceWarning, InputError, SolverError, unknown
 from semcvx._base.types import positive, whole
 from semcvx._runtime.parallel import one_thread
-from semcvx.model import SEM
+from semcvx.model import SEM, estimate
 from semcvx.solvers.choice import Method, choose, name_of
-from semcvx.terms.layout import unknown
 from semcvx.testing.fault import Fault
 from semcvx.testing.runs import run_builtin, run_function, run_iterator
 from semcvx.testing.suite import CASES, build
@@ -111,8 +110,7 @@ def _default_trial(name: str, seed: int) -> Trial:
 
 
 def _attempt(solver: Any, trial: Trial, tol: float, max_iter: int | None) -> dict[str, Any]:
-    problem = trial.best.problem
-    chosen = choose(solver, problem._design, problem._instance.cvxpy_only)
+    chosen = choose(solver, estimate(trial.best).problem.design)
     began = time.perf_counter()
     with one_thread():
         if isinstance(solver, str):

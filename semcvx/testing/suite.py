@@ -13,8 +13,11 @@ import numpy as np
 from semcvx._base.errors import DataWarning, InputError
 from semcvx._base.types import Array, whole
 from semcvx.kernels import Gaussian, Kernel, Linear, Polynomial
+from semcvx.kernels.base import has_finite_rank
 from semcvx.model import SEM, Problem
+from semcvx.model.declaration import kernels_of
 from semcvx.terms import Fusion
+from semcvx.terms.base import summands
 
 Change = Callable[[Array, Array], tuple[Array, Array | None]]
 
@@ -112,11 +115,11 @@ def build(name: str, model: SEM | None, seed: int) -> tuple[Problem, float]:
     if case.raw:
         model = model.replace(standardize=False, intercept=False)
     if case.ratio < 1e-3:  # A kernel of infinite rank would interpolate, and have no optimum.
-        kernels = {n: case.kernel if k._features(Y[0]) is None else k for n, k in model._kernels}
+        kernels = {n: k if has_finite_rank(k) else case.kernel for n, k in kernels_of(model)}
         model = model.replace(kernel=kernels)
     if X is None:
         model = model.replace(instruments=False)
-    fused = any(isinstance(part.term, Fusion) for part in model.penalty._parts())
+    fused = any(isinstance(part.term, Fusion) for part in summands(model.penalty))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # The odd columns are there on purpose.
         problem = model.problem(Y, X, conditions=np.arange(len(Y)) % 2 if fused else None)

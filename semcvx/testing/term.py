@@ -9,11 +9,11 @@ import pandas as pd
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array, positive, whole
-from semcvx.model import SEM, Problem
-from semcvx.solvers.proximal.smooth import Smooth
+from semcvx.model import SEM, Prepared, Problem, prepared, with_terms
+from semcvx.model.declaration import kernels_of
 from semcvx.solvers.proximal.splitting import Operand, shrink, split
 from semcvx.terms import Coefficients, Constraint, Loss, Penalty, Variables
-from semcvx.terms.base import Setting, Summand, Term
+from semcvx.terms.base import Sum, Summand, Term
 from semcvx.testing import methods, small_problems
 from semcvx.testing.fault import Fault, running
 from semcvx.testing.separable import separable
@@ -82,11 +82,11 @@ def check_term(
             problem = small_problems.find(term, model, seed)
         else:
             with running("Its expression"):
-                problem = problem._with_terms(**small_problems.alone(term))
+                problem = with_terms(prepared(problem), **small_problems.alone(term))
         rows, where = [(name, check, 1, 0.0)], f", {_describe(problem)}"
-        for subject in _subjects(term, problem, seed, tol):
-            name, check = subject.term._name, "expression"
-            for check, cases in _checks(subject, problem):
+        for subject in _subjects(term, prepared(problem), seed, tol):
+            name, check = Summand(subject.term).name, "expression"
+            for check, cases in _checks(subject, prepared(problem)):
                 if not (errors := list(cases)):
                     raise Fault("CVXPY solved none of the cases. Is the set empty, or g unbounded?")
                 rows.append((name, check, len(errors), max(errors)))
@@ -107,20 +107,19 @@ def _require(term: Any, model: Any, problem: Any) -> None:
 
 
 def _describe(problem: Problem) -> str:
-    kernels = ", ".join(dict.fromkeys(repr(kernel) for _, kernel in problem.model._kernels))
-    sizes = np.unique(problem._design.layout.sizes).tolist()
+    kernels = ", ".join(dict.fromkeys(repr(kernel) for _, kernel in kernels_of(problem.model)))
+    sizes = np.unique(prepared(problem).layout.sizes).tolist()
     return f"on {len(problem.nodes)} nodes with {kernels}, in blocks of {sizes} rows"
 
 
-def _subjects(term: Term, problem: Problem, seed: int, tol: float) -> Iterator[Subject]:
+def _subjects(term: Term, problem: Prepared, seed: int, tol: float) -> Iterator[Subject]:
     """Yield each summand as solvers get it, and then those that they shrink in one go."""
-    layout = replace(problem._encoding.layout, features=problem._encoding.features)
-    allowed = (layout.source[:, None] != layout.targets) | (layout.lag > 0)[:, None]
+    layout = replace(problem.layout, features=problem.encoding.features)
+    allowed = layout.possible
     if not isinstance(term, Penalty):
-        setting = Setting(layout, problem._table.Y, problem._table.X, problem._rows)
-        yield Subject(term._bind(setting), layout, allowed, seed, tol)
+        yield Subject(problem.bind(term), layout, allowed, seed, tol)
         return
-    parts = problem._instance.penalty.parts
+    parts = problem.instance.penalty.parts
     for summand, _, kernel in parts:
         groups = layout.scope(kernel)
         yield Subject(summand, layout.take(groups), allowed[groups], seed, tol)
@@ -130,23 +129,20 @@ def _subjects(term: Term, problem: Problem, seed: int, tol: float) -> Iterator[S
             yield Subject(_Piece(piece), layout, allowed, seed, tol)
 
 
-def _checks(subject: Subject, problem: Problem) -> Iterator[tuple[str, Iterator[float]]]:
+def _checks(subject: Subject, problem: Prepared) -> Iterator[tuple[str, Iterator[float]]]:
     term = subject.term
     names = next(names for kind, names in METHODS.items() if isinstance(term, kind))
     for method in names:
         if callable(getattr(term, method)):
-            if term._name in problem._instance.cvxpy_only:
+            if Summand(term).name in problem.instance.cvxpy_only:
                 raise Fault(
                     f"It uses quantities that its {method} is not given, so no solver can call "
                     "that. Keep a loss to the residual, and other terms to the edges."
                 )
             yield method, getattr(methods, method)(subject)
     if isinstance(term, Loss) and callable(term.gradient):
-        design = replace(problem._design, loss=term)
-        yield (
-            "curvature",
-            methods.curvature(subject, Smooth.of(design, design.layout.targets).curvature),
-        )
+        data_fit = replace(problem.design.data_fit, loss=term)
+        yield "curvature", methods.curvature(subject, data_fit.curvature)
     if term.separable:
         yield "separable", separable(subject)
 
@@ -158,11 +154,11 @@ class _Piece(Penalty):
     operands: list[Operand]
 
     def expression(self, v: Variables) -> Any:
-        return sum(o.weight * o.term.expression(v._take(o.groups)) for o in self.operands)
+        return Sum(tuple(operand.part for operand in self.operands)).expression(v)
 
     def prox(self, w: Coefficients, step: float) -> Array:
         return shrink(self.operands, w.W, step)
 
     @property
     def _name(self) -> str:
-        return " + ".join(operand.term._name for operand in self.operands)
+        return " + ".join(operand.part.name for operand in self.operands)

@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csc_array
 
 from semcvx import metrics
-from semcvx._base.errors import ConvergenceWarning, InputError, SolverError
+from semcvx._base.errors import ConvergenceWarning, InputError, SolverError, unknown
 from semcvx._base.progress import track
 from semcvx._base.types import positive
-from semcvx.model import Fit, Problem
-from semcvx.reference.roots import basis_changes
+from semcvx.model import Estimate, Fit, Problem, estimate, prepared
+from semcvx.solvers.assessment import stationarity
 from semcvx.solvers.choice import CONIC, METHODS, choose, name_of, obstacle
-from semcvx.solvers.path import assess
-from semcvx.terms.layout import unknown
+from semcvx.statement.solution import relative_gap
 from semcvx.validation.report import Report
 
 MEASURES = ["objective", "gap_to_cvxpy", "certified_gap", "residual", "iterations", "seconds"]
@@ -61,15 +59,15 @@ def validate(
     """
     if str(reference).lower() not in CONIC:
         raise unknown("reference", reference, CONIC)
-    design, cvxpy_only, tol = problem._design, problem._instance.cvxpy_only, positive("tol", tol)
+    design, tol = prepared(problem).design, positive("tol", tol)
     if solvers is None:
-        able = [name for name in METHODS if not obstacle(name, design, cvxpy_only)]
+        able = [name for name in METHODS if not obstacle(name, design)]
         solvers = able or ["clarabel" if reference.lower() == "scs" else "scs"]
     solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else list(solvers)
     if not solvers:
         raise InputError("The list of solvers is empty. Leave it out to check all that apply.")
     for solver in solvers:  # Refuse a mistake before the long work.
-        choose(solver, design, cvxpy_only)
+        choose(solver, design)
     names = [name_of(solver) for solver in solvers]
     names = [f"{n} ({i + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)]
 
@@ -83,7 +81,9 @@ def validate(
             began = time.perf_counter()
             try:
                 fits[name] = problem.solve(lam, solver, tol=tol, max_iter=max_iter)
-            except SolverError as error:
+            except (SolverError, InputError) as error:
+                if isinstance(error, InputError) and not prepared(problem).fault:
+                    raise
                 row, why = {}, str(error)
             else:
                 seconds = time.perf_counter() - began
@@ -91,21 +91,24 @@ def validate(
                 row["seconds"] = seconds
             rows.append({"solver": name, **row, "passed": not why})
             failures |= {name: why} if why else {}
-    columns = ["solver", *MEASURES, "edges", "agreement", *RECOVERY * (truth is not None), "passed"]
+    scores = [] if truth is None else RECOVERY
+    columns = ["solver", *MEASURES, "edges", "agreement", *scores, "passed"]
     return Report(pd.DataFrame(rows, names, columns), best, fits, failures)
 
 
 def _compare(fit: Fit, best: Fit, truth: Any, tol: float) -> tuple[dict[str, Any], str]:
     """Return a solver's row of the table, and why it fails, if it does."""
-    objective, violation = _evaluate(fit)
-    scale = max(abs(best.objective), best._solution.floor) or 1.0
-    gap = (objective - best.objective) / scale
-    mine, theirs = (set(zip(f._blocks.group, f._blocks.target, strict=True)) for f in (fit, best))
+    found, reference = estimate(fit), estimate(best)
+    (objective, violation), floor = found.by_reference(), reference.solution.floor
+    gap = float(relative_gap(best.objective, objective - best.objective, floor))
+    mine, theirs = (
+        set(zip(e.blocks.group, e.blocks.target, strict=True)) for e in (found, reference)
+    )
     row = {
         "objective": objective,
         "gap_to_cvxpy": gap,
         "certified_gap": np.nan if fit.gap is None else fit.gap,
-        "residual": _residual(fit),
+        "residual": _residual(found),
         "iterations": fit.iterations,
         "edges": len(fit.edges),
         "agreement": len(mine & theirs) / len(mine | theirs) if mine | theirs else 1.0,
@@ -119,29 +122,16 @@ def _compare(fit: Fit, best: Fit, truth: Any, tol: float) -> tuple[dict[str, Any
         faults.append(f"It stopped early, after {fit.iterations} iterations, short of tol.")
     if not gap <= tol:
         faults.append(f"Its objective is above the reference's by {gap:.1e}; tol is {tol:g}.")
-    if abs(fit.objective - objective) > tol * max(scale, abs(objective)):
+    if relative_gap(objective, abs(fit.objective - objective), floor) > tol:
         faults.append(
             f"It reports the objective {fit.objective:.9g}, but its coefficients give "
             f"{objective:.9g}. Check each term with semcvx.testing.check_term."
         )
-    return row, " ".join([*faults, fit._solution.remark]).strip() if faults else ""
+    return row, " ".join([*faults, found.solution.remark]).strip() if faults else ""
 
 
-def _evaluate(fit: Fit) -> tuple[float, float]:
-    """Return the objective and the violation of a fit's coefficients, by the reference's lights."""
-    from semcvx.reference.formulation import evaluate
-
-    problem, (W, C) = fit.problem, fit._coefficients
-    instance, roots = problem._instance, problem._roots
-    ours = np.split(W.toarray(), instance.layout.starts[1:-1])
-    maps = basis_changes(instance, roots, problem._encoding.features)
-    blocks = [carry.T @ block for carry, block in zip(maps, ours, strict=True)]
-    return evaluate(instance, roots, fit.lam, blocks, C)
-
-
-def _residual(fit: Fit) -> float:
-    design = fit.problem._design
-    if obstacle("admm", design, fit.problem._instance.cvxpy_only):
+def _residual(found: Estimate) -> float:
+    problem = found.problem
+    if problem.fault or obstacle("admm", problem.design):
         return np.nan
-    W = csc_array(fit._solution.W.toarray() * design.layout.spread(design.allowed))
-    return assess(design.compact, design.layout.targets, W, fit.lam)[1]
+    return stationarity(problem.design.compact, found.W, found.lam)

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from semcvx.model import Fit
+from semcvx._base.text import printable
+from semcvx.model import Fit, estimate
 
 FORMATS = {"objective": "{:.9g}", "seconds": "{:.3f}", "eier": "{:.2f}", "eier_empty": "{:.2f}"}
 FORMATS |= dict.fromkeys(["gap_to_cvxpy", "certified_gap", "residual"], "{:.1e}")
@@ -61,13 +62,13 @@ class Report:
     def __repr__(self) -> str:
         formats: Any = {name: form.format for name, form in FORMATS.items()}
         table = self.table.to_string(index=False, formatters=formats, na_rep="-")
-        return "\n".join([self._heading(), table, *self._verdict()])
+        return printable("\n".join([self._heading(), table, *self._verdict()]))
 
     def _heading(self) -> str:
         fit = self.reference
         return (
             f"Reference: CVXPY with {fit.solver} at lam = {fit.lam:.6g}: objective "
-            f"{fit.objective:.9g}, {len(fit.edges)} edges. {fit._solution.remark}"
+            f"{fit.objective:.9g}, {len(fit.edges)} edges. {estimate(fit).solution.remark}"
         ).rstrip()
 
     def _verdict(self) -> list[str]:

@@ -8,7 +8,8 @@ import pytest
 import semcvx as sc
 from semcvx._base import memory
 from semcvx._runtime.parallel import run
-from semcvx.solvers import footprint
+from semcvx.model import estimate, prepared
+from semcvx.solvers.shared import footprint
 
 RANDOM = np.random.default_rng(0)
 
@@ -77,7 +78,7 @@ def most():
     return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 Y, before = np.random.default_rng(0).normal(size=(40_000, 20)), most()
 problem = sc.SEM(sc.Gaussian(4.0)).problem(Y).solve(5.0).problem
-print(most() - before, problem._design.F.nbytes)
+print(most() - before, prepared(problem).design.F.nbytes)
 """
     used, factors = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
     assert factors / 2 < used < 1.8 * factors < 8 * 40_000**2 / 10
@@ -87,7 +88,11 @@ def test_only_selected_blocks_are_stored():
     data = sc.datasets.forward(70, 30)
     problem = sc.SEM(sc.Gaussian()).problem(data.Y, data.X)
     fit = problem.solve(0.5 * problem.lam_max)
-    assert 0 < fit._solution.W.nnz <= problem._design.layout.sizes[fit._blocks.group].sum()
+    assert (
+        0
+        < estimate(fit).W.nnz
+        <= prepared(problem).design.layout.sizes[estimate(fit).blocks.group].sum()
+    )
 
 
 @pytest.mark.filterwarnings("ignore::semcvx.ConvergenceWarning")
@@ -99,7 +104,7 @@ def test_the_estimates_are_near_the_true_peak(solver):
         footprint.sparse if solver == "newton" else footprint.dense,
     )
     used = peak(lambda: problem.solve(lam, solver, max_iter=3))
-    assert 1 / 3 < used / estimate(problem._design, 64) < 3
+    assert 1 / 3 < used / estimate(prepared(problem).design, 64) < 3
 
 
 def test_a_rough_kernel_on_many_samples_is_refused_early(free):

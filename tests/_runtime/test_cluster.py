@@ -12,6 +12,7 @@ import pytest
 import semcvx as sc
 from semcvx._runtime import cluster
 from semcvx._runtime.parallel import run
+from semcvx.model import prepared, with_terms
 
 distributed = pytest.importorskip("distributed")
 DATA = sc.datasets.forward(130, 24)  # Three groups of targets.
@@ -97,7 +98,7 @@ def test_killed_workers_do_not_change_the_result(client, tmp_path, victims):
                 os.kill(os.getpid(), 9)
             return super()._reduce(layout)
 
-    problem, lam = PROBLEM._with_terms(penalty=Fatal()), 0.5 * PROBLEM.lam_max
+    problem, lam = with_terms(prepared(PROBLEM), penalty=Fatal()), 0.5 * PROBLEM.lam_max
     serial = problem.solve(lam, "newton")
     with joblib.parallel_config(backend="dask", client=client, wait_for_workers_timeout=60):
         survived = problem.solve(lam, "newton", n_jobs=-1)

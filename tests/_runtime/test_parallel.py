@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import semcvx as sc
 from semcvx._runtime.parallel import one_thread, run
+from semcvx.model import prepared
+from semcvx.solvers.newton.reduction import blocks_of
 
 DATA = sc.datasets.forward(70, 24)  # Two groups of targets.
 TWO = [(0,), (1,)]
@@ -52,7 +54,7 @@ def test_workers_sweep_a_large_problem_as_one_process_does(backend, monkeypatch)
     problem = exact.model.problem(DATA.Y, DATA.X)
     with joblib.parallel_config(**backend):
         serial, shared = (problem.solve(lam, n_jobs=n) for n in (1, 2))
-    assert problem._design.blocks.sketch
+    assert blocks_of(prepared(problem).design).sketch
     assert problem.lam_max == pytest.approx(exact.lam_max, rel=1e-13)
     assert serial.edges.equals(shared.edges)
     assert serial.objective == pytest.approx(expected.objective, rel=1e-6)

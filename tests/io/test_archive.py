@@ -14,6 +14,7 @@ import semcvx as sc
 from semcvx.io import load, save
 from semcvx.io.saving.vocabulary import WORDS
 from semcvx.kernels import factor
+from semcvx.model import prepared
 
 DATA = sc.datasets.forward(4, 30, nonlinear=True)
 SAMPLE = Path(__file__).with_name("version1.semcvx")
@@ -117,7 +118,10 @@ def test_the_file_does_not_depend_on_the_factorisation(path, monkeypatch):
     eigh = np.linalg.eigh
     monkeypatch.setattr(np.linalg, "eigh", lambda A: (eigh(A)[0], -eigh(A)[1][:, ::-1]))
     loaded = load(path)
-    assert loaded.problem._encoding.features.shape != fit.problem._encoding.features.shape
+    assert (
+        prepared(loaded.problem).encoding.features.shape
+        != prepared(fit.problem).encoding.features.shape
+    )
     assert_same(loaded, fit, tolerance=1e-6)
 
 

@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 import semcvx as sc
 from semcvx import plot
+from semcvx.model import prepared
 from semcvx.plot import html
 
 
@@ -96,7 +97,7 @@ def test_the_page_says_what_it_leaves_out_and_what_went_wrong(problem, tmp_path,
 
 def test_the_truth_goes_by_name_when_the_names_are_shuffled_numbers(lone, tmp_path, monkeypatch):
     monkeypatch.setattr(html, "figure", lambda *_: "")
-    problem = lone.problem.model.problem(lone.problem._table.Y.set_axis([1, 0], axis=1))
+    problem = lone.problem.model.problem(prepared(lone.problem).table.Y.set_axis([1, 0], axis=1))
     plot.report(problem.solve(0.01), tmp_path / "out.html", truth=[(1, 0)])
     page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
     assert dict(zip(page.within("dt"), page.within("dd"), strict=True))["F1"] == "1"

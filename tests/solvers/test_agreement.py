@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
 import semcvx as sc
+from semcvx.model import prepared
 from semcvx.solvers.choice import METHODS
 
 KERNELS = {
@@ -148,11 +149,13 @@ def test_default_settings_converge_on_the_papers_sizes(nodes, samples, solver):
 def test_many_samples_are_compressed_without_changing_the_answer():
     data = sc.datasets.forward(3, 400, nonlinear=True)
     problem = sc.SEM(sc.Polynomial(2)).problem(data.Y, data.X)
-    assert len(problem._design.compact.F) < 20
+    assert len(prepared(problem).design.compact.F) < 20
     assert sc.validate(problem, 5.0).passed
 
 
 def test_the_reference_exposes_a_wrong_factor():
     problem = sc.SEM(sc.Gaussian()).problem(sc.datasets.forward(4, 20).Y)
-    problem._design = replace(problem._design, F=1.01 * problem._design.F)
+    prepared(problem).design = replace(
+        prepared(problem).design, F=1.01 * prepared(problem).design.F
+    )
     assert not sc.validate(problem, 1.0, solvers=["newton"]).passed

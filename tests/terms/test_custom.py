@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import semcvx as sc
+from semcvx.model import estimate, prepared
 
 DATA = sc.datasets.forward(4, 24, nonlinear=True)
 LINEAR, CURVED, GROUPS = sc.Linear(), sc.Polynomial(2), sc.GroupLasso()
@@ -158,10 +159,10 @@ def test_solvers_reach_cvxpy_and_the_gap_bounds_the_error(name):
             if certified:
                 history = fit.history
                 assert (history.objective * (1 - history.gap) <= best * (1 + 1e-7)).all()
-    assert problem.solve(1.001 * problem.lam_max, max_iter=3000)._solution.W.count_nonzero() <= sum(
-        problem._design.known_rows.ravel() >= 0
+    assert estimate(problem.solve(1.001 * problem.lam_max, max_iter=3000)).W.count_nonzero() <= sum(
+        prepared(problem).design.known_rows.ravel() >= 0
     )
-    assert problem.solve(0.98 * problem.lam_max, max_iter=3000)._solution.W.count_nonzero()
+    assert estimate(problem.solve(0.98 * problem.lam_max, max_iter=3000)).W.count_nonzero()
 
 
 @pytest.mark.parametrize(
@@ -285,4 +286,4 @@ def test_a_term_that_would_be_solved_wrongly_is_refused(terms, message):
 )
 def test_a_separable_set_is_accepted_however_it_is_written(expression):
     term = type("Set", (Budget,), {"expression": lambda _, v: expression(v), "separable": True})
-    assert problem_of(constraints=[term()])._instance.separable
+    assert prepared(problem_of(constraints=[term()])).instance.separable

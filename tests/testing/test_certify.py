@@ -9,6 +9,7 @@ from scipy.io import loadmat, savemat
 from scipy.sparse import csr_array
 
 import semcvx as sc
+from semcvx.model import estimate
 
 DATA = sc.datasets.forward(4, 16, nonlinear=True)
 LAM = 1.0
@@ -142,7 +143,7 @@ def test_nothing_that_is_given_or_handed_out_reaches_the_problem(linear):
 def test_other_losses_and_coupled_penalties_are_certified_too():
     for model in (sc.variants.robust(kernel=sc.Linear()), sc.variants.low_rank()):
         problem = model.problem(DATA.Y, DATA.X)
-        W = problem.solve(LAM, tol=1e-10)._solution.W
+        W = estimate(problem.solve(LAM, tol=1e-10)).W
         assert problem.certify(LAM, W=W).converged
         assert not problem.certify(LAM, W=0.9 * W).converged
         assert np.isnan(problem.to_arrays(LAM).weights).all()

@@ -20,6 +20,7 @@ def checkpoint(path: str | os.PathLike[str]) -> Iterator[None]:
 
     Each group of targets, fold and resample is saved when it ends. Run the same code again after
     a kill, with any `n_jobs`, and it gives the result of an unbroken run. The file is kept.
+    A saved solution is certified afresh, and is computed again if an edit has made it stale.
 
     Raises
     ------
@@ -59,13 +60,16 @@ class Ledger:
         self.store.put(self.keys[place], outcome, nested=self.nested)
 
 
-def ledger(subject: Any, task: Any, jobs: Sequence[tuple]) -> Ledger | None:
-    """Return where the jobs of this task on this subject are kept, or None if they are not."""
+def ledger(
+    subject: Any, function: Any, settings: list[Any], jobs: Sequence[tuple], *, checked: bool
+) -> Ledger | None:
+    """Return where the jobs of this function on this subject are kept, or None if they are not."""
     store, nested = _store.get(), in_job.get()
     if store is None or store.owner != os.getpid() or (nested and len(jobs) < 2):
         return None
     known_as = fingerprint(subject)
     if not nested:
         store.admit(known_as)
-    common = fingerprint((known_as, task))
+    behaviour = [] if checked else getattr(subject, "behaviour", [])
+    common = fingerprint((known_as, (function, [*settings, *behaviour])))
     return Ledger(store, [fingerprint((common, job)) for job in jobs], nested)

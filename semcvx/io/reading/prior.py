@@ -11,9 +11,11 @@ from semcvx.io.reading.messages import nearest
 from semcvx.io.reading.numbers import to_float
 from semcvx.io.reading.rows import Row, read_list
 from semcvx.io.reading.streams import PathLike, label
+from semcvx.kernels.base import is_explicit
 from semcvx.model import SEM
+from semcvx.model.declaration import kernels_of
 from semcvx.terms import Constraint, Forbid, GroupLasso, Known, Lasso, Sign, Sources, Tiers
-from semcvx.terms.base import Sum
+from semcvx.terms.base import Sum, summands
 
 RULES = {
     "forbid": "forbid SOURCE TARGET",
@@ -66,7 +68,7 @@ def read_prior(
         key = tuple(node_named(name, known, source, row) for name in names)
         if found[rule].setdefault(key, value) != value:
             raise InputError(f"{source}, line {row.line}: this edge already has another {rule}.")
-    if found["sign"] and not all(kernel._explicit for _, kernel in model._kernels):
+    if found["sign"] and not all(is_explicit(kernel) for _, kernel in kernels_of(model)):
         raise InputError(f"{source} gives signs, and a curve has none. Pass --kernel linear.")
     makers: dict[str, Any] = {
         "forbid": Forbid,
@@ -106,7 +108,7 @@ def _parse(row: Row, where: str) -> tuple[str, list[str], float]:
 
 
 def _weighted(model: SEM, weights: dict[tuple[Any, ...], float], source: str) -> SEM:
-    parts = list(model.penalty._parts())
+    parts = list(summands(model.penalty))
     able = [k for k, part in enumerate(parts) if isinstance(part.term, GroupLasso | Lasso)]
     if not able:
         raise InputError(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.memory import require
 from semcvx._base.types import Array
 from semcvx.io.atomic import replacing
 from semcvx.io.reading.streams import PathLike
@@ -18,7 +19,7 @@ from semcvx.io.saving.vocabulary import spell, understand
 from semcvx.io.writing import delimited
 from semcvx.model import SEM, Fit
 
-FORMAT, VERSION, SUFFIX = "semcvx-fit", 1, ".semcvx"
+FORMAT, VERSION, SUFFIX = "semcvx-fit", 2, ".semcvx"
 # What reading a file with the wrong bytes or the wrong fields can raise.
 BAD_BYTES = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 DAMAGE = (*BAD_BYTES, AttributeError, LookupError, TypeError, ValueError)
@@ -101,6 +102,8 @@ def _fields(archive: zipfile.ZipFile, model: SEM | None) -> dict[str, Any]:
         with archive.open(name) as member:
             return np.lib.format.read_array(member, allow_pickle=False)
 
+    size = 2 * sum(member.file_size for member in archive.infolist())
+    require(size, "Unpacking it", "Use a machine with more memory.")
     data = json.loads(archive.read("fit.json"))
     if data["format"] != FORMAT:
         raise ValueError(f"its format is {data['format']!r}")

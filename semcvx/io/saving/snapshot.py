@@ -1,5 +1,6 @@
 """What a saved fit holds, in terms of the mathematics and not of today's classes or factors."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +10,15 @@ from scipy.sparse import coo_array, csc_array
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.model import SEM, Fit, Problem
+from semcvx._runtime.parallel import one_thread
+from semcvx.model import SEM, Estimate, Fit, Prepared, Problem, estimate, prepared
+from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
+from semcvx.model.formula import formula
 from semcvx.statement.solution import Solution
 from semcvx.terms import GroupLasso, Lasso
-from semcvx.terms.base import Sum
+from semcvx.terms.base import Sum, summands
+from semcvx.terms.edges import EdgeValues
 
 GROUP = ["source", "lag", "kernel", "condition"]
 OUTCOME = ["objective", "excess", "floor", "certified", "converged", "history", "remark"]
@@ -21,26 +26,28 @@ OUTCOME = ["objective", "excess", "floor", "certified", "converged", "history", 
 
 def take(fit: Fit) -> dict[str, Any]:
     """Return the fields of the format. docs/files.md defines each."""
-    problem, table = fit.problem, fit.problem._table
+    found = estimate(fit)
+    problem, table = found.problem, found.problem.table
     return {
         "model": _with_fixed_weights(problem),
-        "formula": str(problem.model),
+        "formula": formula(problem.model, latex=False),
         "nodes": table.Y.columns,
         "samples": table.Y.index,
         "Y": table.Y.to_numpy(),
         "X": [X.to_numpy() for X in table.X or []],
         "conditions": None if table.conditions is None else table.conditions.tolist(),
         "transform": table.transform,
-        "rows": problem._rows,
-        **_functions(fit),
-        "inputs": fit._coefficients[1],
+        "rows": problem.rows,
+        "counted": problem.encoding.counted,
+        **_functions(found),
+        "inputs": found.C,
         "edges": fit.edges,
         "lam": fit.lam,
         "solver": fit.solver,
-        "tol": fit._tol,
+        "tol": found.tol,
         "time": fit.time,
         "selection": fit.selection,
-        **{name: getattr(fit._solution, name) for name in OUTCOME},
+        **{name: getattr(found.solution, name) for name in OUTCOME},
     }
 
 
@@ -53,35 +60,39 @@ def restore(fields: dict[str, Any]) -> Fit:
         None if labels is None else pd.Series(list(labels), samples),
         fields.get("transform"),
     )
-    problem = Problem(fields["model"], table, fields["rows"])
-    W = _coefficients(problem, fields["blocks"], fields["coefficients"])
+    model, rows = fields["model"], fields["rows"]
+    if fields["version"] == 1:  # Every row set the scales then, even one of weight zero.
+        model, fields["counted"] = _with_usable_diagonal(model), rows >= 0
+    with one_thread():
+        problem = Problem(model, table, rows, Encoding.learn(model, table, rows, fields["counted"]))
+    W = _coefficients(prepared(problem), fields["blocks"], fields["coefficients"])
     solution = Solution(W=W, C=fields["inputs"], **{name: fields[name] for name in OUTCOME})
     fit = Fit(problem, fields["lam"], solution, fields["solver"], fields["tol"])
     fit.time, fit.edges, fit.selection = fields["time"], fields["edges"], fields["selection"]
     return fit
 
 
-def _functions(fit: Fit) -> dict[str, Any]:
+def _functions(found: Estimate) -> dict[str, Any]:
     """Return a row for each edge function, and their coefficients end to end."""
-    layout, W = fit._layout, fit._coefficients[0].tocsr()
+    layout, W = found.problem.layout, found.W.tocsr()
     groups, targets, strengths, vectors = [], [], [], [np.zeros(0)]
     for g in np.flatnonzero(np.diff(W.indptr[layout.starts])).tolist():
-        rows = W[layout.starts[g] : layout.starts[g + 1]]
+        rows = W[layout.spans[g]]
         used = np.unique(rows.indices[rows.data != 0])
         block = rows[:, used].toarray()
         groups += [g] * len(used)
         targets += list(used)
         strengths += list(np.linalg.norm(block, axis=0))
         # Explicit features have coefficients of their own, which α may not determine.
-        vectors.append((block if layout.explicit[g] else fit._alpha(g, block)).T.ravel())
+        vectors.append((block if layout.explicit[g] else found.alpha(g, block)).T.ravel())
     blocks = pd.DataFrame({name: getattr(layout, name)[groups] for name in GROUP})
     blocks = blocks.assign(target=np.array(targets, int), strength=np.array(strengths, float))
     return {"blocks": blocks, "coefficients": np.concatenate(vectors)}
 
 
-def _coefficients(problem: Problem, blocks: pd.DataFrame, stored: Array) -> csc_array:
+def _coefficients(problem: Prepared, blocks: pd.DataFrame, stored: Array) -> csc_array:
     """Return W, with w = Fᵀα for each edge function."""
-    layout, F = problem._encoding.layout, problem._encoding.features
+    layout, F = problem.layout, problem.encoding.features
     keys = zip(*(getattr(layout, name) for name in GROUP), strict=True)
     group_of = {key: g for g, key in enumerate(keys)}
     rows, columns, values, start = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], 0
@@ -103,10 +114,10 @@ def _coefficients(problem: Problem, blocks: pd.DataFrame, stored: Array) -> csc_
     return csc_array(coo_array((np.concatenate(values), places), (F.shape[1], len(layout.nodes))))
 
 
-def _with_fixed_weights(problem: Problem) -> SEM:
+def _with_fixed_weights(problem: Prepared) -> Any:
     """Return the model, with the values in place of any function that gives edge weights."""
-    penalty, bound = problem.model.penalty, list(problem._instance.penalty.parts)
-    parts = list(penalty._parts())
+    penalty, bound = problem.model.penalty, list(problem.instance.penalty.parts)
+    parts = list(summands(penalty))
     for k, (term, _, _) in enumerate(parts):
         if type(term) in (GroupLasso, Lasso) and term.weights is not None:
             twin = next(p for p in bound if type(p.term) is type(term) and p.term.weights)
@@ -115,3 +126,17 @@ def _with_fixed_weights(problem: Problem) -> SEM:
                 parts[k] = parts[k]._replace(term=replace(term, weights=twin.term.weights))
     fixed = Sum(tuple(parts)) if isinstance(penalty, Sum) else parts[0].term
     return problem.model.replace(penalty=fixed)
+
+
+def _with_usable_diagonal(model: SEM) -> SEM:
+    """Version 1 solved with 1 for a weight on a node's own past that is not positive and finite."""
+    parts = list(summands(model.penalty))
+    for k, (term, _, _) in enumerate(parts):
+        if model.lags != (0,) and isinstance(given := getattr(term, "weights", None), EdgeValues):
+            # The same off the diagonal was refused, so it cannot have been saved.
+            values = np.where(np.isfinite(given.values) & (given.values > 0), given.values, 1.0)
+            object.__setattr__(term := copy(term), "weights", replace(given, values=values))
+            parts[k] = parts[k]._replace(term=term)
+    return model.replace(
+        penalty=Sum(tuple(parts)) if isinstance(model.penalty, Sum) else parts[0].term
+    )

@@ -32,7 +32,7 @@ def scrutinise(Y: pd.DataFrame) -> None:
     }
     for message, found in findings.items():
         if found:
-            more = f" and {len(found) - 5} more" * (len(found) > 5)
+            more = f" and {len(found) - 5} more" if len(found) > 5 else ""
             warnings.warn(message.format(", ".join(map(repr, found[:5])) + more), DataWarning, 3)
 
 

@@ -1,22 +1,23 @@
 """What is learnt from the samples before any solving: scales, and the basis of each kernel."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from semcvx._base.errors import unknown
 from semcvx._base.memory import require
 from semcvx._base.progress import track
 from semcvx._base.types import Array
 from semcvx.kernels import Kernel
+from semcvx.kernels.base import has_finite_rank, is_explicit
 from semcvx.kernels.factor import Basis, factorise
 from semcvx.model.data.table import Table, moments
+from semcvx.model.declaration import Declaration, kernels_of
 from semcvx.statement.instance import Column
-from semcvx.terms.layout import Layout, unknown
-
-if TYPE_CHECKING:
-    from semcvx.model.sem import SEM
+from semcvx.terms.layout import Layout, enumerate_groups
 
 
 class Units(NamedTuple):
@@ -40,10 +41,11 @@ class Units(NamedTuple):
 class Encoding:
     """The map from a table to the model's matrices. It applies to new samples too.
 
-    Groups run over sources, then lags, kernels and conditions, the first fastest. Group g has
-    ``bases[g % len(bases)]``. `features` holds all groups on the samples that were learnt from.
+    `columns` and `bases` have an entry for each group. `features` holds all groups on the samples
+    that were learnt from. A sample that is not `counted` has taught nothing, and is zero there.
     """
 
+    counted: Array
     units: Units
     input_units: list[Units]
     input_kernel: Kernel
@@ -55,57 +57,94 @@ class Encoding:
     features: Array
 
     @classmethod
-    def learn(cls, model: "SEM", table: Table, rows: Array) -> Self:
+    def learn(cls, model: Declaration, table: Table, rows: Array, counted: Array) -> Self:
         """Learn from these rows of the table, and from those that their lags reach back to."""
-        values, nodes = table.Y.to_numpy(), tuple(table.Y.columns.tolist())
-        units = Units.of(values[rows], model.standardize)
+        values, nodes, kernels = (
+            table.Y.to_numpy(),
+            tuple(table.Y.columns.tolist()),
+            kernels_of(model),
+        )
+        units = Units.of(values[rows[counted]], model.standardize)
         conditions = None if table.conditions is None else pd.Index(table.conditions.unique())
-        shape = (1 if conditions is None else len(conditions), len(model._kernels), len(model.lags))
-        condition, kernel, lag, source = np.indices((*shape, len(nodes))).reshape(4, -1)
-        lag, count = np.array(model.lags)[lag], len(source) // shape[0]
-        columns, bases, shelf = [], [], _Shelf(len(rows), count // shape[1], copies=shape[0])
+        C = 1 if conditions is None else len(conditions)
+        source, lag, kernel, condition = enumerate_groups(
+            len(nodes), len(model.lags), len(kernels), C
+        )
+        lag, count = np.array(model.lags)[lag], len(source) // C
+        columns, bases, shelf = [], [], _Shelf(counted, count // len(kernels), copies=C)
         # The mask of edges as it is built, and each group's values.
         require(3 * len(source) * len(nodes) + 8 * count * len(rows), "The problem", SMALLER)
         for g in track(range(count), count, "Factorising"):
-            u = units.apply(values[rows - lag[g], source[g]], source[g])
-            columns.append(Column(model._kernels[kernel[g]][1]._adapt(u), u))
-            basis, F = factorise(*columns[-1], centre=model.intercept, name=repr(nodes[source[g]]))
+            u, name = (
+                units.apply(values[rows - lag[g], source[g]], source[g]),
+                repr(nodes[source[g]]),
+            )
+            columns.append(Column(kernels[kernel[g]][1]._adapt(u[counted]), u))
+            basis, F = factorise(columns[-1].kernel, u[counted], centre=model.intercept, name=name)
             bases.append(basis)
             shelf.append(F)
-        sizes = shelf.sizes * shape[0]
         layout = Layout(
             nodes=nodes,
-            kernels=tuple(name for name, _ in model._kernels),
+            kernels=tuple(name for name, _ in kernels),
             source=source,
             lag=lag,
             kernel=kernel,
             condition=condition,
-            explicit=np.array([k._explicit for _, k in model._kernels])[kernel],
-            finite=np.array([k._features(np.ones(1)) is not None for _, k in model._kernels])[
-                kernel
-            ],
-            starts=np.concatenate([[0], np.cumsum(sizes)]),
-            scales=np.tile(np.concatenate([basis.scales for basis in bases]), shape[0]),
+            explicit=np.array([is_explicit(k) for _, k in kernels])[kernel],
+            finite=np.array([has_finite_rank(k) for _, k in kernels])[kernel],
+            latent=np.array([name == model.latent for name, _ in kernels])[kernel],
+            starts=np.cumsum([0, *shelf.sizes * C]),
+            scales=np.concatenate([basis.scales for basis in bases * C]),
             targets=np.arange(len(nodes)),
         )
-        input_units = [Units.of(X.to_numpy()[rows], model.standardize) for X in table.X or []]
-        raw = _input_features(model.inputs, input_units, table, rows)
+        input_units = [
+            Units.of(X.to_numpy()[rows[counted]], model.standardize) for X in table.X or []
+        ]
+        raw = _input_features(model.inputs, input_units, table, rows[counted])
         centres = [moments(feature)[0] * model.intercept for feature in raw]
         return cls(
+            counted=counted,
             units=units,
             input_units=input_units,
             input_kernel=model.inputs,
             input_means=np.reshape(centres, (len(raw), 1, len(nodes))),
             conditions=conditions,
-            columns=tuple(columns),
-            bases=tuple(bases),
+            columns=tuple(columns * C),
+            bases=tuple(bases * C),
             layout=layout,
             features=shelf.matrix(),
         )
 
-    def basis(self, g: int) -> Basis:
-        """Return the basis of a group."""
-        return self.bases[g % len(self.bases)]
+    @cached_property
+    def facets(self) -> dict[str, tuple[list[Any], Array]]:
+        """The labels of lags, kernels and conditions, and each group's place among them."""
+        layout, conditions = self.layout, self.conditions
+        lags, lag = np.unique(layout.lag, return_inverse=True)
+        return {
+            "lag": (lags.tolist(), lag),
+            "kernel": (list(layout.kernels), layout.kernel),
+            "condition": ([None] if conditions is None else conditions.tolist(), layout.condition),
+        }
+
+    def chosen(self, **which: Any) -> Array:
+        """Mark the groups with these labels. A latent kernel must be asked for by name."""
+        chosen = ~self.layout.latent | ("kernel" in which)
+        for name, label in which.items():
+            if name not in self.facets:
+                raise unknown("keyword", name, list(self.facets))
+            labels, codes = self.facets[name]
+            if label not in labels:
+                raise unknown(name, label, labels)
+            chosen &= codes == labels.index(label)
+        return chosen
+
+    def labels(self, groups: Array) -> dict[str, pd.Index]:
+        """Return the columns of a table that tell these groups of an edge apart."""
+        return {
+            name: pd.Index(labels)[codes[groups]]
+            for name, (labels, codes) in self.facets.items()
+            if len(labels) > 1 or (name == "lag" and labels != [0])
+        }
 
     def targets(self, table: Table, rows: Array) -> Array:
         """Return these rows of Y in the model's units."""
@@ -134,7 +173,7 @@ class Encoding:
         blocks = [np.zeros((len(rows), 0))]
         for g in groups:
             u = self.units.apply(values[rows - layout.lag[g], layout.source[g]], layout.source[g])
-            blocks.append(self.basis(g)(u) * in_condition[:, [layout.condition[g]]])
+            blocks.append(self.bases[g](u) * in_condition[:, [layout.condition[g]]])
         return np.hstack(blocks)
 
 
@@ -155,9 +194,10 @@ def _input_features(kernel: Kernel, units: list[Units], table: Table, rows: Arra
 class _Shelf:
     """Puts factors side by side as they come, so that they are never held twice."""
 
-    def __init__(self, samples: int, alike: int, copies: int) -> None:
+    def __init__(self, counted: Array, alike: int, copies: int) -> None:
         self.sizes: list[int] = []
-        self._rows, self._used, self._alike, self._copies = np.empty((0, samples)), 0, alike, copies
+        self._counted, self._alike, self._copies = counted, alike, copies
+        self._rows, self._used = np.empty((0, len(counted))), 0
 
     def append(self, F: Array) -> None:
         """Add a factor. When room runs out, make enough for the `alike` factors of its kernel."""
@@ -168,10 +208,10 @@ class _Shelf:
             rank = float(np.median(self.sizes[-seen:]))
             # One rough column among the first should not condemn the rest.
             expected = self._used + int(rank * (self._alike - seen)) * (seen >= 3)
-            more = 8 * len(F) * (expected * self._copies - len(self._rows))
+            more = 8 * len(self._counted) * (expected * self._copies - len(self._rows))
             require(more, f"Factorising the kernels, of rank about {rank:.0f},", SMALLER)
-            self._rows.resize((expected, len(F)), refcheck=False)
-        self._rows[first : self._used] = F.T
+            self._rows.resize((expected, len(self._counted)), refcheck=False)
+        self._rows[first : self._used, self._counted] = F.T  # Resizing has left zeros elsewhere.
 
     def matrix(self) -> Array:
         """Return all factors, once for each condition, in Fortran order."""

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, unknown
 from semcvx._base.memory import require
 from semcvx._base.types import Array
-from semcvx.terms.layout import unknown
 
 TRANSFORM = "semcvx.transform"
 
@@ -26,10 +25,17 @@ class Table:
     transform: str | None = None  # What `io.read_data` did to Y, as it noted in `Y.attrs`.
 
     @classmethod
-    def of(cls, Y: Any, X: Any = None, conditions: Any = None) -> Self:
-        """Read arrays or DataFrames, or say what is wrong with them and where."""
+    def of(
+        cls, Y: Any, X: Any = None, conditions: Any = None, *, nodes: pd.Index | None = None
+    ) -> Self:
+        """Read arrays or DataFrames, or say what is wrong with them and where.
+
+        `nodes` names the columns of a Y that is an array.
+        """
         transform = Y.attrs.get(TRANSFORM) if isinstance(Y, pd.DataFrame) else None
         named, Y = isinstance(Y, pd.DataFrame), _frame(Y, "Y")
+        if not named and nodes is not None and len(nodes) == Y.shape[1]:
+            Y.columns = nodes
         several = isinstance(X, list | tuple) and all(np.ndim(x) == 2 for x in X)
         given = [] if X is None else X if several else [X]
         inputs = [_inputs(x, Y, named) for x in given]
@@ -98,10 +104,13 @@ def _require_numbers(column: pd.Series, where: str) -> None:
 
 
 def _inputs(X: Any, Y: pd.DataFrame, named: bool) -> pd.DataFrame:
-    by_name, X = named and isinstance(X, pd.DataFrame), _frame(X, "X")
-    if by_name:
+    framed, X = isinstance(X, pd.DataFrame), _frame(X, "X")
+    if framed and named:
         X = _match_rows(X, Y, "X")
-    if by_name and (not _unnamed(X.columns) or X.columns.isin(Y.columns).all()):
+    # Beside an array Y, the columns of X go by name only if they have the names of nodes.
+    known = X.columns.isin(Y.columns)
+    by_name = (named and known.all()) if _unnamed(X.columns) else (named or known.any())
+    if framed and by_name:
         for name in X.columns[~X.columns.isin(Y.columns)].tolist():
             hint = unknown("node", name, Y.columns.tolist())
             raise InputError(f"Each column of X must be named for the node that it drives. {hint}")

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from semcvx._base.types import Array
-from semcvx.solvers.driver import Bounds, State
+from semcvx.solvers.driver import State
 from semcvx.solvers.newton.blocks import Blocks
 from semcvx.solvers.newton.correlations import measured
 from semcvx.solvers.newton.systems import System
+from semcvx.statement.solution import Certificate
 
 
 class SparseColumn(NamedTuple):
@@ -82,16 +83,9 @@ class LassoBatch:
     tol: float = 1e-6
     blocks: Blocks = field(default=None, repr=False)  # type: ignore[assignment]
 
-    separable = True
-
     def __post_init__(self) -> None:
         if self.blocks is None:
             object.__setattr__(self, "blocks", Blocks(self.F, np.asarray(self.starts)))
-
-    @property
-    def floor(self) -> Array:
-        """The objective below which a relative gap is only rounding error."""
-        return 1e-10 * 0.5 * np.einsum("mj,mj->j", self.Y, self.Y)
 
     @property
     def limits(self) -> Array:
@@ -131,7 +125,7 @@ class LassoBatch:
         ends = targets.searchsorted(np.arange(len(w) + 1))
         return csc_array((values, columns, ends), (self.F.shape[1], len(w)))
 
-    def bounds(self, state: State) -> Bounds:
+    def bounds(self, state: State) -> Certificate:
         """Return the objective of each target's coefficients, and their duality gap."""
         solutions, limits = [point.solution for point in state.w], self.limits
         R, sizes = np.array([s.residual for s in solutions]), self._sizes(solutions)
@@ -145,7 +139,7 @@ class LassoBatch:
         if self.ridge:  # Then every point is dual feasible, at a price.
             price = (np.maximum(pulls - limits, 0) ** 2).sum(1) / (2 * self.kappa)
             dual = np.maximum(dual, ry - rr / 2 - price)
-        return Bounds(objective, np.maximum(objective - dual, 0))
+        return Certificate(objective, np.maximum(objective - dual, 0))
 
     def _sizes(self, solutions: list[SparseColumn]) -> Array:
         """Return ‖w_i‖, with a row for each target."""

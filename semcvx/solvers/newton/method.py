@@ -41,7 +41,7 @@ def newton(problem: LassoBatch, w: Array) -> Iterator[State]:
     while True:
         swept = (rounds >= 0) & (rounds < sweeps.ROUNDS) & sweeps.suit(problem)
         if points[0].lam == problem.lam:  # The driver is not satisfied with these.
-            objective, excess = problem.bounds(State(pack(points)))
+            objective, excess, _ = problem.bounds(State(pack(points)))
             aim = np.clip(excess / (objective + TINY) / 100, 1e-15, AIM)
             swept &= excess > sweeps.FLOOR * objective
             gained = (objective < (1 - 1e-11) * best[0]) | (excess < 0.9 * best[1])

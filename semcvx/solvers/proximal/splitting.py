@@ -5,15 +5,18 @@ group lasso and a ridge, in that order; for any norm and then a ridge; and for t
 groups. Such terms form one piece. PG and APG need a single piece, and ADMM takes any number.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
-from semcvx.terms.base import Constraint, Summand
+from semcvx.solvers.shared.data_fit import by_target
+from semcvx.terms.base import Constraint, Summand, value_of
 from semcvx.terms.layout import Layout
 from semcvx.terms.penalties import Ridge
 from semcvx.terms.quantities import Coefficients
@@ -23,7 +26,7 @@ from semcvx.terms.quantities import Coefficients
 class Operand:
     """A term on its rows of W. `weight` includes lam."""
 
-    term: Any
+    part: Summand
     weight: float
     groups: Array
     rows: Array | slice
@@ -35,19 +38,24 @@ class Operand:
         weight = 1.0 if isinstance(part.term, Constraint) else lam * part.weight
         groups = layout.scope(part.kernel)
         if len(groups) == len(layout.source):
-            return cls(part.term, weight, groups, slice(layout.starts[-1]), layout)
-        return cls(part.term, weight, groups, layout.rows(groups), layout.take(groups))
+            return cls(part, weight, groups, slice(layout.starts[-1]), layout)
+        return cls(part, weight, groups, layout.rows(groups), layout.take(groups))
+
+    @property
+    def term(self) -> Any:
+        """The term itself."""
+        return self.part.term
 
     def prox(self, W: Array, step: Array | float) -> Array:
         """Apply the term's prox to its rows, and leave the others."""
         if not self.term.separable:
             step = float(np.ravel(step)[0])
         # A user's prox may write to its argument.
-        given = W[self.rows] if self.term._builtin else W[self.rows].copy()
+        given = W[self.rows] if is_builtin(self.term) else W[self.rows].copy()
         moved = self.term.prox(Coefficients(given, self.layout), step * self.weight)
         if np.shape(moved) != given.shape:
             raise InputError(
-                f"{self.term._name}.prox must return an array shaped like w.W, {given.shape}, "
+                f"{self.part.name}.prox must return an array shaped like w.W, {given.shape}, "
                 f"not {np.shape(moved)}."
             )
         if len(given) == len(W):
@@ -56,30 +64,35 @@ class Operand:
         W[self.rows] = moved
         return W
 
-    def measure(self, method: str, W: Array, apart: bool, slack: Array | None = None) -> Array:
-        """Call a method of the term on its rows: for each target if `apart`, or once for all."""
+    def cost(self, W: Array, apart: bool) -> Array:
+        """Return the weighted term: for each target if `apart`, or once for all."""
+        value = partial(value_of, self.term)
+        return self.weight * by_target(value, W[self.rows], self.layout, apart)
 
-        def call(columns: Any) -> Any:
-            whole = isinstance(columns, slice)
-            layout = self.layout if whole else self.layout.select(columns)
-            extra = None if slack is None else slack[self.groups][:, columns]
-            return getattr(self.term, method)(Coefficients(W[self.rows][:, columns], layout, extra))
+    def dual(self, V: Array, apart: bool, tails: Array) -> Array:
+        """Return the term's dual norm, or else its conjugate, at V / weight.
 
-        return by_target(call, W.shape[1], apart, np.max if method == "dual_norm" else np.sum)
+        `tails` bounds the squared norm of the part of each block of V that the factors leave out.
+        """
+        method, join = (
+            (self.term.dual_norm, max) if self.term.dual_norm else (self.term.conjugate, sum)
+        )
+        rows = self.layout.starts[-1]
+
+        def call(both: Array, layout: Layout) -> Any:
+            return method(Coefficients(both[:rows], layout, both[rows:]))
+
+        both = np.vstack([V[self.rows] / self.weight, tails[self.groups] / self.weight**2])
+        return by_target(call, both, self.layout, apart, join)
 
 
-def by_target(call: Callable[[Any], Any], T: int, apart: bool, join: Any = np.sum) -> Array:
-    """Return `call` of each column if `apart`, or else of all, whichever way the term answers."""
-    values = np.ravel(np.asarray(call(slice(None)), dtype=float))
-    if not apart:
-        return join(values, keepdims=True)
-    return values if len(values) == T else np.ravel([call([j]) for j in range(T)]).astype(float)
+Pieces = list[list[Operand]]
 
 
-def split(parts: Sequence[Summand], layout: Layout, lam: float) -> list[list[Operand]]:
+def split(parts: Sequence[Summand], layout: Layout, lam: float) -> Pieces:
     """Return the pieces: lists of terms whose proxes, in turn, are the prox of their sum."""
     operands = [Operand.of(part, layout, lam) for part in _merge_ridges(parts)]
-    pieces: list[list[Operand]] = [[]]
+    pieces: Pieces = [[]]
     for operand in sorted(operands, key=lambda o: 2.5 if o.term._stage is None else o.term._stage):
         if not operand.weight:
             continue
@@ -95,6 +108,24 @@ def shrink(piece: list[Operand], W: Array, step: Array | float) -> Array:
     for operand in piece:
         W = operand.prox(W, step)
     return W
+
+
+def feasible(pieces: Pieces, w: Array, allowed: Array, *, repair: bool) -> tuple[Array, bool]:
+    """Return w and whether it meets the constraints. `repair` moves it there, keeping its zeros."""
+    sets = [o for piece in pieces for o in piece if isinstance(o.term, Constraint)]
+
+    def inside(u: Array) -> bool:
+        return all(np.abs(o.prox(u, 1.0) - u).max() <= 1e-10 * np.abs(u).max() for o in sets)
+
+    if not repair:
+        return w, not w[~allowed].any() and inside(w)
+    for support in (allowed & (w != 0), allowed):
+        u = w * support
+        for _ in range(50):
+            if inside(u):
+                return u, True
+            u = shrink(sets, u, 1.0) * support
+    return u, False
 
 
 def keeps_zeros(piece: list[Operand], allowed: Array) -> bool:

@@ -4,7 +4,7 @@ The multipliers count the arrays that are alive at the peak. Tests hold them aga
 """
 
 from semcvx._base.memory import require
-from semcvx.solvers.design import Design
+from semcvx.solvers.shared.design import Design
 
 
 def dense(design: Design, targets: int) -> float:

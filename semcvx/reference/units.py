@@ -1,0 +1,91 @@
+"""Where a conic solver starts from, and the natural unit of each variable."""
+
+from typing import Any
+
+import numpy as np
+
+from semcvx._base.types import Array
+from semcvx.reference.formulation import Factored
+from semcvx.reference.roots import roots_of
+from semcvx.statement.instance import Instance, unpenalised
+
+USUAL = 100  # Within this factor of 1, a conic solver's own scaling is enough.
+
+
+def empty_network(instance: Instance, stated: Factored) -> Array:
+    """Set the edges to zero and the rest by least squares, and return the weighted residual."""
+    targets = stated.v.targets
+    root = np.sqrt(instance.weights_of(targets))
+    Z, lengths = _columns(instance, targets)
+    pairs = zip(
+        root.T[..., None] * Z / lengths[:, None], (root * instance.Y[:, targets]).T, strict=True
+    )
+    C = (np.array([np.linalg.lstsq(A, y)[0] for A, y in pairs]) / lengths).T
+    for x in stated.problem.variables():
+        x.value = np.zeros(x.shape)
+    for x, rows in zip(stated.C, _rows(stated, C), strict=True):
+        x.value = rows
+    return root * stated.v.residual.value
+
+
+def units_of(
+    instance: Instance, stated: Factored, sizes: Array, *, always: bool
+) -> tuple[dict[int, Array], float] | None:
+    """Return the unit of each variable and of the objective, or None if all are near 1 already.
+
+    A unit moves each target's prediction by `sizes`, the length of its residual.
+    """
+    v, root = stated.v, np.sqrt(len(instance.Y))
+    sizes = np.where(sizes > 0, sizes, sizes.max() or root)
+    lengths = []
+    for R, explicit in zip(v.fitted, v._layout.explicit, strict=True):
+        found = np.linalg.norm(R.args[0].value, axis=0)
+        lengths.append(found if explicit else np.full_like(found, found.max()))
+    units = {stated.W.id: sizes / _nonzero(np.concatenate(lengths), root)[:, None]}
+    for x, rows in zip(stated.C, _rows(stated, _columns(instance, v.targets)[1].T), strict=True):
+        units[x.id] = sizes / rows
+    for (g, j), x in stated.known.items():
+        found = np.linalg.norm(roots_of(instance)[g][:, : x.size], axis=0)
+        units[x.id] = sizes[j] / _nonzero(found, root)[:, None]
+    spread = np.concatenate([sizes / root, *map(np.ravel, units.values())])
+    far = np.abs(instance.Y[:, v.targets]).max(0) > USUAL * sizes  # A large mean, say.
+    if not always and not far.any() and np.abs(np.log(spread)).max() < np.log(USUAL):
+        return None
+    with np.errstate(all="ignore"):
+        size = abs(float(np.sum(stated.problem.objective.value)))
+    size = size if 0 < size < np.inf else float(sizes @ sizes)
+    lam = stated.problem.param_dict["lam"].value
+    penalty = lam * instance.penalty.expression(v)
+    units[stated.W.id] = affordable(stated, units[stated.W.id], penalty, size)
+    return units, size
+
+
+def affordable(stated: Factored, units: Array, penalty: Any, budget: float) -> Array:
+    """Shrink each block's units until a step of one raises the penalty by about `budget`."""
+    W, centre, units = stated.W, stated.W.value, units.copy()
+    ends = np.cumsum([block.shape[0] for block in stated.v.blocks])
+    with np.errstate(all="ignore"):
+        base = np.sum(penalty.value)
+        for rows in np.split(np.arange(len(units)), ends[:-1]):
+            step, excess = np.zeros_like(units), 100.0
+            while 10 < excess < np.inf:
+                step[rows] = units[rows]
+                W.value = centre + step
+                excess = (np.sum(penalty.value) - base) / budget
+                units[rows] /= np.sqrt(excess) if 10 < excess < np.inf else 1
+    W.value = centre
+    return units
+
+
+def _columns(instance: Instance, targets: Array) -> tuple[Array, Array]:
+    Z = unpenalised(instance.X[..., targets], instance.in_condition, instance.intercept)
+    return Z, _nonzero(np.linalg.norm(Z, axis=1), np.sqrt(len(instance.Y)))
+
+
+def _rows(stated: Factored, C: Array) -> list[Array]:
+    """Cut an array with a row for each input and intercept into the shapes of their variables."""
+    return [C[k] if x.ndim == 1 else C[k:] for k, x in enumerate(stated.C)]
+
+
+def _nonzero(lengths: Array, usual: float) -> Array:
+    return np.where(lengths > 0, lengths, usual)

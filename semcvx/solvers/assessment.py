@@ -1,0 +1,79 @@
+"""Judge coefficients that come from elsewhere: a user, a conic solver or a checkpoint."""
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+
+from semcvx._base.types import Array
+from semcvx.solvers.certificate import certify, optimality
+from semcvx.solvers.choice import fastest
+from semcvx.solvers.driver import State
+from semcvx.solvers.newton.reduction import as_lasso
+from semcvx.solvers.path import is_newton, solution_of, solve_chunk
+from semcvx.solvers.proximal.composite import Composite
+from semcvx.solvers.proximal.inputs import with_best_inputs
+from semcvx.solvers.shared.design import Design
+from semcvx.statement.solution import Certificate, Solution
+
+POLISH = 20  # A solver that only sharpens a bound gets its usual cap on iterations over this.
+
+
+def assess(
+    design: Design, W: csc_array, lam: float, tol: float, *, repair: bool = False
+) -> Solution:
+    """Return the objective and the gap of penalised edges, with the best inputs and intercept."""
+    problem, w = iterate_of(design, W, lam)
+    objective, excess, certified = certify(problem, State(w), tol=tol, repair=repair)
+    total = Certificate(objective.sum(keepdims=True), excess.sum(keepdims=True), certified)
+    return solution_of(problem, w, total, tol)
+
+
+def stationarity(design: Design, W: csc_array, lam: float) -> float:
+    """Return the norm of the proximal gradient, which is zero only at an optimum."""
+    problem, w = iterate_of(design, design.penalised(W), lam)
+    return float(np.linalg.norm(optimality(problem, State(w))[2]))
+
+
+def iterate_of(design: Design, W: csc_array, lam: float) -> tuple[Composite, Array]:
+    """Return the problem as a generator of iterates receives it, and these edges as an iterate."""
+    problem = Composite(design, lam)
+    # If the inputs fall short of the best, that is a part of the gap.
+    return problem, with_best_inputs(problem._map, W.toarray())[0]
+
+
+def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certificate:
+    """Return a certificate for a solution, that takes neither its objective nor its gap on trust.
+
+    The bound from a point's own residual is only as good as the root of its error. Where that is
+    not enough, the fastest solver goes on from the point for a sharper one.
+    """
+    W, method = design.penalised(given.W), fastest(design)
+    assert method is not None
+    if is_newton(method) and lam:  # Its certificate needs no dense matrix.
+        lasso, metric = as_lasso(design, lam)
+        own = lasso.bounds(State(lasso.start(W if metric is None else diags_array(metric) @ W)))
+    else:
+        assessed = assess(design, W, lam, tol, repair=True)
+        own = Certificate(assessed.objective, assessed.excess, assessed.certified)
+    objective = np.sum(own.objective)
+
+    def against(lower: float, certified: bool) -> Certificate:
+        excess = max(objective, given.objective) - min(lower, given.objective)
+        return Certificate(given.objective, excess, certified)
+
+    found = against(objective - np.sum(own.excess), own.certified)
+    if not found.within(tol, design.floor.sum()) and np.isfinite(objective):
+        brief = method._replace(max_iter=method.max_iter // POLISH)
+        (better,) = solve_chunk(design, np.arange(W.shape[1]), [lam], brief, tol / 10, W)
+        sharper = against(better.objective - better.excess, better.certified)
+        found = min(found, sharper, key=lambda certificate: float(certificate.excess))
+    return found
+
+
+def resumed(design: Design, saved: Solution, lam: float, tol: float) -> Solution | None:
+    """Return a solution from a checkpoint, or None if what it says of itself no longer holds."""
+    if saved.C is None and design.known_rows.size:  # Version 1 left the known edges out.
+        W, C = design.complete(saved.W)
+        saved = saved._replace(W=W, C=C)
+    claimed = tol if saved.converged else max(tol, 1.001 * saved.gap)
+    found = recertify(design, saved, lam, claimed)
+    return saved if found.within(claimed, design.floor.sum()) else None

@@ -1,0 +1,1 @@
+"""What every hand-written solver starts from: the matrices, the loss on them, and their size."""
