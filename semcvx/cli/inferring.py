@@ -73,7 +73,7 @@ def fit(
     weight = None if lam is None else models.Lam.parse(lam)
     choice = models.selection(select or "auto")
     solving: dict[str, Any] = {"solver": solver, "tol": tol}
-    results.check(out, [table, *flags["exog"]], flags, report=report, whole=True)
+    results.check(out, [table, *flags["exog"]], flags, report=report, has_fit=True)
     model, data, truth = options.load(table, selection.DEFAULT_MODEL, flags)
     forgets = bool(getattr(model.loss, "forgetting", None))
     if forgets and choice["select"] == "auto":

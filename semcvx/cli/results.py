@@ -1,6 +1,7 @@
 """Where a command's edges go, and how they compare with a truth."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from semcvx import io, metrics
 from semcvx._base.errors import InputError
 from semcvx.cli.console import emit, say
 from semcvx.io import writing
-from semcvx.io.atomic import check_writable
+from semcvx.io.atomic import check_writable, same_file
 from semcvx.io.reading.data import Data
+from semcvx.io.reading.streams import label
 from semcvx.io.saving import archive
 from semcvx.model import Fit
 
@@ -25,25 +27,24 @@ def check(
     flags: Mapping[str, Any],
     *,
     report: str | None = None,
-    whole: bool = False,
+    has_fit: bool = False,
 ) -> None:
-    """Refuse, before the long work, to write where it would fail or destroy an input.
-
-    `whole` says that the command has a `Fit` to save.
-    """
-    others = [flags[name] for name in ("prior", "truth", "conditions", "checkpoint")]
-    taken = {os.path.realpath(path) for path in [*tables, *others] if path}
+    """Refuse, before the long work, to write where it would fail or destroy another file."""
+    inputs = [*tables, flags["prior"], flags["truth"]]
+    if flags["checkpoint"]:
+        # Not against --conditions, which may name a column. A checkpoint replaces no other file.
+        _check_distinct(flags["checkpoint"], inputs)
+    in_use = [*inputs, flags["conditions"], flags["checkpoint"]]
     for path in [*out, *filter(None, [report])]:
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path} is in use by this command already. Write to another file.")
-        taken.add(os.path.realpath(path))
+        _check_distinct(path, in_use)
         check_writable(path)
+        in_use.append(path)
     for path in out:
         if not _is_archive(path):
             writing.writer_for(path)
-            if not whole and Path(path).suffix.lower() == ".sif":
+            if not has_fit and Path(path).suffix.lower() == ".sif":
                 raise InputError(f"{path}: SIF has no scores. Write a ranking as .csv or .dream.")
-        elif not whole:
+        elif not has_fit:
             raise InputError(f"{path}: a ranking is no fit. Write it as .csv or .dream.")
 
 
@@ -75,6 +76,23 @@ def score(edges: pd.DataFrame, truth: pd.DataFrame | None, data: Data, *, rankin
             f"F1 {found.f1:.3f}, "
             f"pairs wrong (EIER) {found.eier:.2f} % (empty network {found.eier_empty:.2f} %)."
         )
+
+
+def _check_distinct(path: str, in_use: list[str | None]) -> None:
+    for other in filter(None, in_use):
+        if same_file(path, other) or (other == "-" and _is_standard_input(path)):
+            raise InputError(
+                f"{path} is in use by this command already, as {label(other)}. "
+                "Write to another file."
+            )
+
+
+def _is_standard_input(path: str) -> bool:
+    try:
+        redirected = os.fstat(sys.stdin.fileno())
+        return redirected.st_ino != 0 and os.path.samestat(redirected, os.stat(path))
+    except OSError:
+        return False
 
 
 def _density(truth: pd.DataFrame, data: Data) -> float:

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,25 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now what `replacing` would raise after the work is done. Nothing is left behind."""
     with _draft(path):
         pass
+
+
+def same_file(first: str, second: str) -> bool:
+    """Whether two paths name one file, or will once it is written. The file system decides."""
+    one, other = (Path(os.path.realpath(path)) for path in (first, second))
+    # Where the file system cannot tell, names that differ only in case count as the same.
+    same_name = str(one).casefold() == str(other).casefold()
+    if os.path.exists(first) and os.path.exists(second):
+        # Some network drives give every file the inode number 0.
+        return os.path.samefile(first, second) if os.stat(first).st_ino else same_name
+    if os.path.exists(first) or os.path.exists(second):
+        return False
+    try:
+        # Create the first name behind a random prefix, and look for the second behind it.
+        with tempfile.NamedTemporaryFile(dir=one.parent, prefix=".", suffix=one.name) as probe:
+            prefix = Path(probe.name).name.removesuffix(one.name)
+            return os.path.exists(other.parent / (prefix + other.name))
+    except OSError:
+        return same_name
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Each command, as a user types it."""
 
 import io
+import os
 from pathlib import Path
 
 import networkx as nx
@@ -204,3 +205,44 @@ def test_sif_claims_no_direction_that_the_data_lack(run):
 def test_summary_rows_from_pandas_are_no_samples(run, data):
     pd.concat([data.Y, data.Y.agg(["mean", "std"])]).to_csv("S.csv")
     assert "80 samples" in run("fit S.csv --lam 30%").stderr
+
+
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+@pytest.mark.parametrize(
+    ("line", "original"),
+    [
+        ("fit Y.csv --out alias.csv", "Y.csv"),
+        ("rank Y.csv --exog X.csv --out alias.csv", "X.csv"),
+        ("fit Y.csv --truth truth.csv --report alias.html", "truth.csv"),
+        ("fit Y.csv --conditions truth.csv --out alias.csv", "truth.csv"),
+        ("fit Y.csv --prior truth.csv --checkpoint alias", "truth.csv"),
+        ("fit Y.csv --out X.csv --out alias.csv", "X.csv"),
+    ],
+)
+def test_a_file_in_use_is_not_written_under_another_name(link, line, original, run):
+    before = Path(original).read_bytes()
+    link(original, line.split()[-1])
+    assert f"in use by this command already, as {original}." in run(line, 2).stderr
+    assert Path(original).read_bytes() == before
+
+
+def test_new_outputs_that_differ_in_case_clash_only_where_case_is_ignored(run, monkeypatch):
+    line, before = "fit Y.csv --lam 50% --out {}.csv --out {}.csv", set(os.listdir())
+    if not os.path.exists("y.CSV"):
+        run(line.format("a", "A"))
+        assert set(os.listdir()) - before == {"a.csv", "A.csv"}
+
+    def exists_in_any_case(path):
+        folder, name = os.path.split(os.path.abspath(path))
+        return os.path.isdir(folder) and name.lower() in map(str.lower, os.listdir(folder))
+
+    monkeypatch.setattr(os.path, "exists", exists_in_any_case)
+    assert "B.csv is in use by this command already, as b" in run(line.format("b", "B"), 2).stderr
+    assert "in use" in run("fit Y.csv --checkpoint C.csv --out c.csv", 2).stderr
+    run(line.format("d", "e"))
+
+
+def test_a_checkpoint_may_be_named_like_the_column_of_conditions(run, data):
+    data.Y.assign(diet=["a", "b"] * 40).to_csv("Y.csv", index=False)
+    line = "fit Y.csv --lam 50% --conditions diet --checkpoint diet"
+    assert run(line).stdout == run(line).stdout

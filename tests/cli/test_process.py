@@ -81,3 +81,13 @@ def test_progress_goes_to_standard_error(run, monkeypatch):
     result = run("fit Y.csv --lam 50%")
     assert "%|" in result.stderr
     assert "%|" not in result.stdout
+
+
+def test_redirected_standard_input_is_not_overwritten(data, tmp_path):
+    before = (tmp_path / "Y.csv").read_bytes()
+    with open("Y.csv") as table:
+        process = start("fit - --lam 50% --out X.csv --out Y.csv", stdin=table)
+        log = process.communicate(timeout=120)[1]
+    assert process.returncode == 2
+    assert b"Y.csv is in use by this command already, as standard input" in log
+    assert (tmp_path / "Y.csv").read_bytes() == before
