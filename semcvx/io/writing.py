@@ -125,7 +125,13 @@ def _graphml(edges: pd.DataFrame, nodes: list[str]) -> str:
     for key, row in enumerate(edges.to_dict("records")):
         values = {str(name): legal(value) for name, value in row.items() if not pd.isna(value)}
         graph.add_edges_from([(values.pop("source"), values.pop("target"), f"e{key}", values)])
-    nx.write_graphml_xml(graph, buffer := io.BytesIO(), named_key_ids=True)
+    writer = nx.GraphMLWriter(graph, named_key_ids=True)
+    # NetworkX writes True and False, and XML's booleans are true and false.
+    booleans = {key.get("id") for key in writer.xml.findall("key[@attr.type='boolean']")}
+    for data in writer.xml.iterfind("graph/edge/data"):
+        if data.get("key") in booleans and data.text in ("True", "False"):
+            data.text = data.text.lower()
+    writer.dump(buffer := io.BytesIO())
     return buffer.getvalue().decode() + "\n"
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 
 import networkx as nx
 import pandas as pd
@@ -66,6 +67,18 @@ def test_graphml(tmp_path):
     assert graph.edges["=1+1", "+a"]["strength"] == 10
     write_edges(pd.DataFrame({"source": "a\x01", "target": "b", "lag": [1, 2]}), path)
     assert [lag for *_, lag in nx.read_graphml(path).edges(data="lag")] == [1, 2]
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", object])
+def test_graphml_booleans_are_lower_case_and_text_is_not(dtype, tmp_path):
+    edges = pd.DataFrame({"source": "True", "target": ["a", "b"], "note": "False"})
+    edges["directed"] = pd.Series([True, False], dtype=dtype)
+    write_edges(edges, path := tmp_path / "out.graphml")
+    assert re.findall(r'key="directed">(\w+)', path.read_text("utf-8")) == ["true", "false"]
+    assert nx.read_graphml(path).edges["True", "b"].items() >= {
+        ("directed", False),
+        ("note", "False"),
+    }
 
 
 def test_sif(tmp_path):
