@@ -11,6 +11,7 @@ import pandas as pd
 from semcvx._base.errors import InputError
 from semcvx._base.memory import require
 from semcvx.io.reading.messages import listed
+from semcvx.io.reading.streams import SHRINK
 
 
 @contextmanager
@@ -38,7 +39,9 @@ def library(module: str, extra: str, source: str, what: str) -> Iterator[Any]:
 def read_parquet(stream: BinaryIO, source: str) -> pd.DataFrame:
     """Return the table, with the index that pandas may have stored in it."""
     with library("pyarrow.parquet", "parquet", source, "a Parquet file") as parquet:
-        return parquet.ParquetFile(stream).read().to_pandas()
+        file = parquet.ParquetFile(stream)
+        require(8 * file.metadata.num_rows * file.metadata.num_columns, f"Reading {source}", SHRINK)
+        return file.read().to_pandas()
 
 
 def read_npy(stream: BinaryIO, source: str) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Split delimited text or a worksheet into rows of cells, each with its line number."""
 
 import csv
-import io
 import re
 import unicodedata
 import warnings
@@ -13,14 +12,12 @@ from typing import BinaryIO, NamedTuple
 import pandas as pd
 
 from semcvx._base.errors import InputError
-from semcvx._base.memory import require
 from semcvx.io.reading.arrays import library
 from semcvx.io.reading.messages import listed, nearest
 from semcvx.io.reading.numbers import SPREADSHEET_ERRORS, is_number, is_word
 from semcvx.io.reading.streams import FORMATS, PathLike, decode, label, opened
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
-BYTES_PER_CELL = 80  # A short Python string, and the references to it.
 
 
 class Row(NamedTuple):
@@ -50,7 +47,9 @@ def read_rows(
 ) -> tuple[list[Row], str]:
     """Return the rows of a file, and its separator ("" for a workbook)."""
     if kind == "text":
-        rows, separator = _text(decode(stream.read(), encoding, source), source)
+        with stream:  # Closing it frees the bytes before the text is split.
+            text = decode(stream.read(), encoding, source)
+        rows, separator = _text(text, source)
     elif kind in ("xlsx", "xls"):
         rows, separator = _workbook(stream, kind, source, sheet), ""
     else:
@@ -81,14 +80,12 @@ def clean(name: object) -> str:
 def _text(text: str, source: str) -> tuple[list[Row], str]:
     if re.match(r"\s*(<[?!]?\w+[\s>]|[\[{]\s*[\[{\"]|%PDF|%%MatrixMarket)", text):
         raise InputError(f"{source} begins {text.strip()[:20]!r}. semcvx reads {FORMATS}.")
-    lines = io.StringIO(text, newline=None).readlines()
+    lines = re.findall(".*\n|.+", text.replace("\r\n", "\n").replace("\r", "\n"))
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
         separator, lines[0] = declared[1], "\n"
     else:
         content = (line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS))
         separator = _separator(list(islice(content, 40)) or lines[:40])
-    cells = text.count(separator) if separator != " " else len(text) // 8
-    require(cells * BYTES_PER_CELL, f"Reading {source}", "Save it as Parquet or .npy.")
     rows: list[Row] = []
     try:
         rows.extend(_split(lines, separator))

@@ -12,25 +12,34 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from semcvx._base.errors import InputError
+from semcvx._base.memory import require
 from semcvx.io.reading.messages import note
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh91AY": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
+# Patterns for a file's first bytes, each long enough that no column's name matches it.
 SIGNATURES = {
-    b"PK\x03\x04": "xlsx",
-    b"\xd0\xcf\x11\xe0": "xls",
-    b"PAR1\x15": "parquet",
-    b"\x93NUMPY": "npy",
-    b"\x89HDF": "h5ad",
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ",
+    "xlsx": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1\x15",
+    "npy": rb"\x93NUMPY",
+    "h5ad": rb"\x89HDF",
 }
+DECOMPRESSORS: dict[str, Callable[..., Any]] = {
+    "gzip": gzip.open,
+    "bzip2": bz2.open,
+    "xz": lzma.open,
+}
+MAX_NESTING = 3
+CHUNK, MAX_LINE = 1_000_000, 100_000_000  # In bytes.
+BYTES_PER_CELL, BYTES_PER_LINE = 64, 300  # The Python objects that hold parsed text.
+SHRINK = "Keep fewer rows or columns, or use a machine with more memory."
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,22 +60,30 @@ def label(path: PathLike) -> str:
 @contextmanager
 def opened(path: PathLike) -> Iterator[tuple[BinaryIO, str]]:
     """Yield the decompressed bytes as a seekable stream, and their format. "-" is stdin."""
+    source = label(path)
     with ExitStack() as stack:
         try:
             stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
             if not stream.seekable():
-                stream = io.BytesIO(stream.read())
-            for signature, decompress in DECOMPRESSORS.items():
-                if _start(stream).startswith(signature):
-                    stream = io.BytesIO(decompress(stream.read()))
+                stream = _load(stream, source)
+            layers = 0
+            while (kind := _format(stream.read(16))) in DECOMPRESSORS:
+                if (layers := layers + 1) > MAX_NESTING:
+                    raise InputError(f"{source} is compressed over {MAX_NESTING} times. Unpack it.")
+                stream.seek(0)
+                stream = stack.enter_context(DECOMPRESSORS[kind](stream))
+            stream.seek(0)
+            if layers or kind == "text":
+                stream = _load(stream, source)
+        except InputError:
+            raise
         except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
             reason = getattr(error, "strerror", None) or f"It is damaged or cut short ({error})"
-            raise InputError(f"{label(path)} cannot be read. {reason}.") from None
-        start = _start(stream)
-        if start.startswith(b"PK") and _is_saved_fit(stream):
-            raise InputError(f"{label(path)} is a saved fit, not a table. Open it with sc.io.load.")
+            raise InputError(f"{source} cannot be read. {reason}.") from None
+        if kind == "xlsx":
+            _check_zip(stream, source)
         stream.seek(0)
-        yield stream, next((k for s, k in SIGNATURES.items() if start.startswith(s)), "text")
+        yield stream, kind
 
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
@@ -93,17 +110,42 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
     return text
 
 
-def _start(stream: BinaryIO) -> bytes:
-    start = stream.read(8)
-    stream.seek(0)
-    return start
+def _format(start: bytes) -> str:
+    return next((kind for kind, pattern in SIGNATURES.items() if re.match(pattern, start)), "text")
 
 
-def _is_saved_fit(stream: BinaryIO) -> bool:
+def _load(stream: BinaryIO, source: str) -> BinaryIO:
+    """Copy a stream into memory. Stop as soon as what has arrived is too large to be parsed."""
+    loaded, kind, needed, line = io.BytesIO(), "", 0, 0
+    while chunk := stream.read(CHUNK):
+        loaded.write(chunk)
+        if (kind := kind or _format(chunk)) == "text":
+            lines = max(chunk.count(b"\n"), chunk.count(b"\r"))
+            # Several spaces may pad one cell, so they count for one cell in 8 bytes at most.
+            cells = max(*map(chunk.count, b",;\t|"), min(chunk.count(b" "), len(chunk) // 8))
+            needed += 2 * len(chunk) + BYTES_PER_CELL * cells + BYTES_PER_LINE * lines
+            line, remedy = 0 if lines else line + len(chunk), "Save it as Parquet or .npy."
+        else:
+            needed, remedy = loaded.tell(), SHRINK
+        if line > MAX_LINE:
+            raise InputError(
+                f"{source} has a line of over {MAX_LINE / 1e6:g} MB. If it is a table, save it as "
+                "Parquet or .npy."
+            )
+        require(needed, f"Reading the first {loaded.tell() / 1e6:,.0f} MB in {source}", remedy)
+    loaded.seek(0)
+    return loaded
+
+
+def _check_zip(stream: BinaryIO, source: str) -> None:
+    """Refuse a saved fit, and a workbook that is too large by the sizes in its zip directory."""
     try:
-        return "fit.json" in zipfile.ZipFile(stream).namelist()
+        sizes = {entry.filename: entry.file_size for entry in zipfile.ZipFile(stream).infolist()}
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-        return False  # The reader of workbooks says what is wrong with it.
+        return  # The reader of workbooks says what is wrong with it.
+    if "fit.json" in sizes:
+        raise InputError(f"{source} is a saved fit, not a table. Open it with sc.io.load.")
+    require(2 * sum(sizes.values()), f"Unpacking {source}", SHRINK)
 
 
 def _unmarked(data: bytes) -> str:
