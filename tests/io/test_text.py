@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from semcvx._base.errors import DataWarning, InputError
-from semcvx.io import read_data
+from semcvx.io import read_data, read_edges
 
 silent = pytest.mark.filterwarnings("error::semcvx.DataWarning")
 quiet = pytest.mark.filterwarnings("ignore::semcvx.DataWarning")
@@ -169,8 +169,6 @@ def test_ambiguity_names_the_flag_that_settles_it(content, flag, options, first_
         ('a,b\n1,2\n"3,4\n5,6\n7,8\n', "quotation mark after line 2"),
         ("a\n71,5\n23,25\n40,5\n", "decimal comma"),
         ("größe,α\n1,2\n3,4".encode() + b"\xff", "stray byte on line 3"),
-        ("<!DOCTYPE html>\n<p>404</p>", "semcvx reads"),
-        ('{"a": [1, 2],\n"b": [3, 4]}', "semcvx reads"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 3, "not text"),
         (gzip.compress(b"a,b\n1,2\n" * 50)[:-9], "cut short"),
     ],
@@ -197,6 +195,50 @@ def test_names_that_look_like_something_else(write):
     names = ["NA", "nan", "007", "a, b", 'say "x"', "=1+1", "1e5", "IL2"]
     frame = pd.DataFrame(np.full((3, 8), 0.5), columns=names)
     assert list(read_data(write(text(frame))).Y) == names
+
+
+LOOK_ALIKES = ["<b>x</b>", "<x>", "<html>", "<a href=x>y</a>", "<5 mm", "[Ca2+]", "[1]", "[[1]]"]
+LOOK_ALIKES += ['["a"]', "{}", "{{x}}", '{"x"}', "BZh", "BZh91AY", "PK", "PAR1", "%PDF"]
+
+
+@pytest.mark.parametrize("name", LOOK_ALIKES)
+@pytest.mark.parametrize("separator", ",;\t|")
+@silent
+def test_a_first_name_that_looks_like_another_format(name, separator, write):
+    Y = read_data(write(f"{name},b\n1.5,2\n3,4\n".replace(",", separator))).Y
+    assert Y.to_dict("list") == {name: [1.5, 3], "b": [2, 4]}
+    edges = read_edges(write(f"{name},b\nb,{name}\n".replace(",", separator)))
+    assert edges.to_numpy().tolist() == [[name, "b"], ["b", name]]
+
+
+@pytest.mark.parametrize("content", ["<b>x</b>\n1.5\n3\n", "<b>x</b> b\n1.5 2\n3 4\n"])
+@silent
+def test_a_tagged_name_alone_or_before_a_space(content, write):
+    assert list(read_data(write(content)).Y["<b>x</b>"]) == [1.5, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ("<!DOCTYPE html>\n<p>404</p>", "HTML"),
+        ("<html><a>x</a>, <a>y</a>\n1,2\n3,4", "HTML"),
+        ("<table>\n<tr><td>1,5</td></tr>\n</table>\n", "HTML"),
+        ("<pre>\na,b\n1,2\n3,4\n</pre>", "HTML"),
+        ('<?xml version="1.0"?>\n<rows>\n1,2\n3,4', "HTML or XML"),
+        ('\n<rows n="1"/>'.encode("utf-16"), "HTML or XML"),
+        ('{"a": [1, 2],\n"b": [3, 4]}', "JSON"),
+        ('{"a":1,"b":2}\n{"a":3,"b":4}\n', "JSON"),
+        ('[\n {\n  "a": 1,', "JSON"),
+        ("[[1,2,3],\n[4,5,6]]", "JSON"),
+        ("[\n1,\n2\n]", "JSON"),
+        (b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n\0", "PDF"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 0.5\n", "a Matrix Market"),
+    ],
+)
+@pytest.mark.parametrize("read", [read_data, read_edges])
+def test_other_formats_are_refused_by_name(content, kind, read, write):
+    with pytest.raises(InputError, match=f"Y.csv is {kind}.*semcvx reads"):
+        read(write(content))
 
 
 @silent

@@ -1,11 +1,13 @@
 """Split delimited text or a worksheet into rows of cells, each with its line number."""
 
 import csv
+import json
 import re
 import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
@@ -53,7 +55,8 @@ def read_rows(
     elif kind in ("xlsx", "xls"):
         rows, separator = _workbook(stream, kind, source, sheet), ""
     else:
-        raise InputError(f"{source} must be text or a workbook, not {kind}.")
+        advice = f"semcvx reads {FORMATS}" if kind == "PDF" else "Save it as text or a workbook"
+        raise InputError(f"{source} is {kind}. {advice}.")
     if not rows:
         raise InputError(f"{source} is empty. Check that it was saved or copied whole.")
     return rows, separator
@@ -77,9 +80,27 @@ def clean(name: object) -> str:
     return unicodedata.normalize("NFC", visible).strip()
 
 
+def _other_format(text: str) -> str | None:
+    """Name the format of text that is no table. A column's name may begin with <, [ or { too."""
+    if re.match(r"\s*%%MatrixMarket\s", text):
+        return "a Matrix Market file"
+    declared = re.match(r"(?i)\s*<(\?xml\s|!doctype\s|!--|html\s|html>\s*<)", text)
+    # A tag with a separator after it on the first line is the end of a name, such as <b>x</b>.
+    tagged = re.match(r"\s*<\w(?![^\r\n]*>[,;\t|])", text) and text[-99:].rstrip().endswith(">")
+    if declared or tagged:
+        return "HTML or XML"
+    # A quoted key or item also gives away JSON that is cut short, or has a record on each line.
+    if re.match(r'\s*[\[{][\[{\s]*"[^"\n]*"\s*[:,]', text):
+        return "JSON"
+    with suppress(ValueError, RecursionError):
+        return "JSON" if isinstance(json.loads(text), list | dict) else None
+    return None
+
+
 def _text(text: str, source: str) -> tuple[list[Row], str]:
-    if re.match(r"\s*(<[?!]?\w+[\s>]|[\[{]\s*[\[{\"]|%PDF|%%MatrixMarket)", text):
-        raise InputError(f"{source} begins {text.strip()[:20]!r}. semcvx reads {FORMATS}.")
+    if kind := _other_format(text):
+        start = text[:99].strip()[:20]
+        raise InputError(f"{source} is {kind}: it begins {start!r}. semcvx reads {FORMATS}.")
     lines = re.findall(".*\n|.+", text.replace("\r\n", "\n").replace("\r", "\n"))
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
         separator, lines[0] = declared[1], "\n"

@@ -30,6 +30,7 @@ SIGNATURES = {
     "parquet": rb"PAR1\x15",
     "npy": rb"\x93NUMPY",
     "h5ad": rb"\x89HDF",
+    "PDF": rb"\s*%PDF-\d\.\d",
 }
 DECOMPRESSORS: dict[str, Callable[..., Any]] = {
     "gzip": gzip.open,
