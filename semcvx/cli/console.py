@@ -1,4 +1,4 @@
-"""How the commands speak: results, warnings, errors and exit codes."""
+"""What the commands print, and how they exit: results, warnings, errors and exit codes."""
 
 import _thread
 import io
@@ -29,14 +29,14 @@ class Program(click.Group):
     """A group whose commands end in one plain message and an exit code, never a traceback."""
 
     def main(self, *args: Any, **options: Any) -> Any:
-        # Results are UTF-8 in any locale, and no message is lost for the sake of one letter.
+        # Results are UTF-8 in any locale, and a character that cannot be encoded is escaped.
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         return super().main(*args, **options)
 
     def invoke(self, context: click.Context) -> Any:
         try:
-            with _insistent_interrupts(), _plain_warnings(context), progress.shown():
+            with _repeat_lost_interrupts(), _plain_warnings(context), progress.shown():
                 return super().invoke(context)
         except InputError as error:
             _stop(f"Error: {error}", BAD_INPUT)
@@ -49,7 +49,7 @@ class Program(click.Group):
         except KeyboardInterrupt:
             _stop("\nInterrupted.", INTERRUPTED)
         except BrokenPipeError:
-            # The reader has had enough. Python flushes once more on exit, and must not fail again.
+            # The pipe was closed, as by `head`. Python flushes again on exit, which must not fail.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(PIPE_CLOSED)
 
@@ -86,8 +86,8 @@ def _stop(message: str, code: int) -> NoReturn:
 
 
 @contextmanager
-def _insistent_interrupts() -> Iterator[None]:
-    """Repeat a Ctrl-C that fell into a finaliser or a callback from C, where Python drops it."""
+def _repeat_lost_interrupts() -> Iterator[None]:
+    """Raise Ctrl-C again if it came during a finaliser or a C callback, where Python drops it."""
     usual = sys.unraisablehook
 
     def hook(lost: Any) -> None:

@@ -21,7 +21,7 @@ from semcvx.io.reading.data import Data
 from semcvx.io.reading.messages import counted
 from semcvx.model import Fit
 
-TIMES = 50  # A model that forgets gives networks at this many times at most.
+MAX_TIMES = 50  # How many networks are printed for a time-varying model.
 
 out = flag(
     "--out",
@@ -75,10 +75,10 @@ def fit(
     solving: dict[str, Any] = {"solver": solver, "tol": tol}
     results.check(out, [table, *flags["exog"]], flags, report=report, has_fit=True)
     model, data, truth = options.load(table, selection.DEFAULT_MODEL, flags)
-    forgets = bool(getattr(model.loss, "forgetting", None))
-    if forgets and choice["select"] == "auto":
-        choice["select"] = "cv"  # One lam has to serve all times.
-    with _shared(flags["scheduler"], flags["checkpoint"]):
+    time_varying = bool(getattr(model.loss, "forgetting", None))
+    if time_varying and choice["select"] == "auto":
+        choice["select"] = "cv"  # It gives one lam, which is then used at every time.
+    with _checkpoint_and_cluster(flags["scheduler"], flags["checkpoint"]):
         if weight is None:
             found = selection.infer(
                 data.Y,
@@ -92,11 +92,11 @@ def fit(
         else:
             problem = model.problem(data.Y, data.X, conditions=data.conditions)
             found = problem.solve(weight.of(problem), max_iter=max_iter, n_jobs=jobs, **solving)
-        free = found.selection is None or found.selection.method.startswith("cv")
-        fits = _over_time(found, **solving) if forgets and free else [found]
+        can_track = found.selection is None or found.selection.method.startswith("cv")
+        fits = _over_time(found, **solving) if time_varying and can_track else [found]
     edges = pd.concat([each.threshold(tau or 0) for each in fits], ignore_index=True)
     if found.selection is None and data.X is None and model.lags == (0,) and not model.constraints:
-        edges["directed"] = False  # Nothing in such data tells an edge from its reverse.
+        edges["directed"] = False  # Without inputs or lags, direction is not identified.
     _summarise(found, data, edges, tau, len(fits))
     results.score(found.threshold(tau or 0), truth, data, ranking=False)
     results.write(edges, data, out, found)
@@ -123,7 +123,7 @@ def rank(table: str, out: tuple[str, ...], orient: bool, jobs: int, **flags: Any
     """
     results.check(out, [table, *flags["exog"]], flags)
     model, data, truth = options.load(table, selection.RANKING_MODEL, flags)
-    with _shared(flags["scheduler"], flags["checkpoint"]):
+    with _checkpoint_and_cluster(flags["scheduler"], flags["checkpoint"]):
         ranking = selection.rank_edges(
             data.Y, data.X, model=model, orient=orient, conditions=data.conditions, n_jobs=jobs
         )
@@ -133,7 +133,7 @@ def rank(table: str, out: tuple[str, ...], orient: bool, jobs: int, **flags: Any
 
 
 @contextmanager
-def _shared(scheduler: str | None, checkpoint: str | None) -> Iterator[None]:
+def _checkpoint_and_cluster(scheduler: str | None, checkpoint: str | None) -> Iterator[None]:
     with ExitStack() as stack:
         if checkpoint is not None:
             stack.enter_context(sc.checkpoint(checkpoint))
@@ -147,7 +147,7 @@ def _shared(scheduler: str | None, checkpoint: str | None) -> Iterator[None]:
 def _over_time(last: Fit, **solving: Any) -> list[Fit]:
     """Return the networks at evenly spaced times, up to that of the last sample."""
     samples = last.problem.samples
-    times = np.linspace(samples - 1, min(10, samples - 1), TIMES).astype(int)
+    times = np.linspace(samples - 1, min(10, samples - 1), MAX_TIMES).astype(int)
     return last.problem.track(last.lam, times=np.unique(times).tolist(), **solving)
 
 
@@ -159,9 +159,7 @@ def _summarise(fit: Fit, data: Data, edges: pd.DataFrame, tau: float | None, tim
     if fit.converged:  # Otherwise a warning has said it.
         say(fit.message)
     linked = len({*edges["source"], *edges["target"]})
-    say(
-        f"{counted(len(edges), 'edge')}"
-        + f" of strength at least {tau or 0:g}" * bool(tau)
-        + f" in the networks of {times} times" * (times > 1)
-        + f", among {linked} of the {len(fit.nodes)} nodes."
-    )
+    strength = f" of strength at least {tau:g}" if tau else ""
+    networks = f" in the networks of {times} times" if times > 1 else ""
+    among = f"among {linked} of the {len(fit.nodes)} nodes"
+    say(f"{counted(len(edges), 'edge')}{strength}{networks}, {among}.")

@@ -64,9 +64,9 @@ def declare(variant: str | None, kernels: Sequence[str], default: SEM) -> SEM:
     given = _arguments("--variant", variant, own, SHARED)
     shared = {key: given.pop(key) for key in list(given) if key not in own}
     if parsed:
-        if not (slot := next((key for key in takes if key.startswith("kernel")), None)):
+        if not (keyword := next((key for key in takes if key.startswith("kernel")), None)):
             raise InputError(f"The variant {name} has a kernel of its own. Leave --kernel out.")
-        given[slot] = kernel
+        given[keyword] = kernel
     return make(**given).replace(**shared)
 
 

@@ -61,7 +61,7 @@ def write(edges: pd.DataFrame, data: Data, out: Sequence[str], fit: Fit | None =
 
 
 def score(edges: pd.DataFrame, truth: pd.DataFrame | None, data: Data, *, ranking: bool) -> None:
-    """Say how well the edges match those of --truth, beside what knowing nothing would get."""
+    """Say how well the edges match those of --truth, beside the scores of a blind guess."""
     if truth is None:
         return
     found = metrics.score(edges, truth, nodes=list(data.Y.columns))

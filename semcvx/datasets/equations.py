@@ -144,7 +144,7 @@ def observe(
     X: Array | None = None,
     shock: Array | float = 0,
 ) -> Dataset:
-    """Sample a network, with the shapes dealt to its edges in turn and `shock` added to e."""
+    """Sample a network, with the shapes spread evenly over its edges and `shock` added to e."""
     nodes = np.array(names(len(A)))
     source, target = np.nonzero(A)
     shape = rng.permutation(np.resize(rng.permutation(list(shapes)), len(source)))

@@ -78,7 +78,7 @@ def _network(rng: Generator, N: int) -> Array:
 
 
 def _two_layers(rng: Generator, N: int) -> Array:
-    """Let half the nodes drive the rest, so that nothing steep or wild is passed on."""
+    """Let half the nodes drive the rest, so that no large value or outlier spreads down a chain."""
     drives = rng.permutation(N) < N // 2
     return weighted(rng, among(rng, np.outer(drives, ~drives), N))
 
@@ -151,7 +151,7 @@ def _instrumental(rng: Generator, N: int, M: int) -> Dataset:
 def _lagged(rng: Generator, N: int, M: int) -> Dataset:
     A, b, warm_up = _network(rng, N), gains(rng, N), 50
     lag = rng.integers(1, 3, (N, N))
-    # An acyclic network leaves the own past as the only loop, so the series is stationary.
+    # The only feedback is from a node's own past, with weight 0.4, so the series is stationary.
     A1, A2 = A * (lag == 1) + 0.4 * np.eye(N), A * (lag == 2)
     X = rng.standard_normal((warm_up + M, N))
     Y = X * b + 0.3 * rng.standard_normal(X.shape)

@@ -54,7 +54,7 @@ def same_file(first: str, second: str) -> bool:
 
 @contextmanager
 def _draft(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path | None]]:
-    """Yield the real file and an empty one beside it; None for a pipe or a device."""
+    """Yield the resolved path and a temporary file beside it, or None for a pipe or a device."""
 
     def refusal(reason: str) -> InputError:
         return InputError(f"{os.fspath(path)} cannot be written: {reason}. Choose another path.")

@@ -75,20 +75,19 @@ def writer_for(path: PathLike) -> Callable[[pd.DataFrame, list[str]], str]:
 
 
 def delimited(edges: pd.DataFrame, separator: str = ",", *, header: bool = True) -> str:
-    """Return the table as text in which no name is a formula to a spreadsheet."""
-    inert = edges.copy()
+    """Return the table as text, escaping the names that a spreadsheet would run as formulas."""
+    escaped = edges.copy()
     for name in edges.select_dtypes(exclude=["number", "bool"]):
-        guarded = {cell: _inert(cell) for cell in edges[name].unique()}
-        inert[name] = edges[name].map(guarded)
+        escaped[name] = edges[name].map({cell: _escape(cell) for cell in edges[name].unique()})
     # Python quotes a carriage return only if it is part of the line ending.
-    returns = any("\r" in str(name) for end in ("source", "target") for name in edges[end].unique())
-    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
-    return inert.to_csv(
+    has_cr = any("\r" in str(name) for end in ("source", "target") for name in edges[end].unique())
+    quoting = csv.QUOTE_NONNUMERIC if has_cr else csv.QUOTE_MINIMAL
+    return escaped.to_csv(
         sep=separator, index=False, header=header, lineterminator="\n", quoting=quoting
     )
 
 
-def _inert(cell: Any) -> Any:
+def _escape(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[=+@-]|[\t\r]", cell) else cell
 
 
@@ -157,7 +156,7 @@ def _dot(edges: pd.DataFrame, nodes: list[str]) -> str:
     rows = zip(edges.to_dict("records"), _scores(edges), _directed(edges), strict=True)
     for row, score, sure in rows:
         ends = f"{quoted(row.pop('source'))} -> {quoted(row.pop('target'))}"
-        look = [f"penwidth={0.5 + 2.5 * score:.2f}", *["style=dashed"] * (not sure)]
+        look = [f"penwidth={0.5 + 2.5 * score:.2f}", *([] if sure else ["style=dashed"])]
         values = [f"{quoted(k)}={quoted(value)}" for k, value in row.items() if not pd.isna(value)]
         lines.append(f"  {ends} [{', '.join(look + values)}];")
     return "\n".join([*lines, "}", ""])

@@ -62,7 +62,7 @@ def read_edges(
 
 
 def node_named(name: str, known: Mapping[str, Any] | None, source: str, row: Row) -> Any:
-    """Return the node that a cell names, without the apostrophe that guards a spreadsheet."""
+    """Return the node that a cell names, without the apostrophe that escapes a formula."""
     if known is None or name not in known:
         name = re.sub(r"^'(?='*[=+@-])", "", name)
     if known is not None and name not in known:
@@ -79,7 +79,7 @@ def _columns(rows: list[Row], known: Mapping[str, Any], source: str) -> list[Row
     headed = all(ends)
     first, second = (ends[0][0], ends[1][0]) if headed else (0, 1)
     pairs = []
-    for row in rows[headed:]:
+    for row in rows[1:] if headed else rows:
         rest = row.cells[2:]
         if len(row.cells) <= max(first, second) or (not headed and len(rest) > 1):
             raise InputError(

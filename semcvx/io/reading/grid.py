@@ -14,7 +14,7 @@ from semcvx.io.reading.streams import PathLike, label, opened
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has settled about a file. `read_data` describes each field."""
+    """The user's options for reading a file. `read_data` describes each field."""
 
     transpose: bool = False
     id: str | None = None

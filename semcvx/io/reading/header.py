@@ -22,7 +22,7 @@ SUMMARIES |= {"std", "variance"}  # Not "max" or "min", which are also genes.
 
 
 class Shape:
-    """What a row of data looks like, learnt from the end of the file, where there is no title."""
+    """What a row of data looks like, learnt from the last rows, since titles come first."""
 
     def __init__(self, rows: list[Row]) -> None:
         last = rows[1:][-50:] or rows
@@ -65,16 +65,16 @@ class Shape:
         return Row(row.line, ["", *row.cells]) if short else row
 
     def names(self, row: Row) -> list[str]:
-        """Return what a header would call the numeric columns. The first may go without."""
+        """Return the row's names for the numeric columns, leaving out an empty corner cell."""
         header = self.as_header(row)
         blank_corner = self.numeric[0] == 0 and not header.cells[0] and len(self.numeric) > 1
-        return self.over_numbers(header)[blank_corner:]
+        return self.over_numbers(header)[1 if blank_corner else 0 :]
 
 
 def split(rows: list[Row], line: int | None, source: str) -> tuple[list[str] | None, list[Row]]:
     """Return the names, or None, and rows of equal length. `line` holds the names; 0 for none."""
     content = [row for row in rows if not row.is_comment]
-    # Where no line of numbers is free of the mark, it is part of the sample IDs: #1, #2, ...
+    # If every line of numbers begins with a comment mark, that is part of the IDs: #1, #2, ...
     if not any(is_number(cell) for row in content[1:] for cell in row.cells):
         content = rows
     shape = Shape(content)
@@ -84,8 +84,10 @@ def split(rows: list[Row], line: int | None, source: str) -> tuple[list[str] | N
             "A table has a line of node names, and then a line for each sample. Code genotypes "
             "and other categories as numbers, such as 0, 1 and 2."
         )
-    # Names such as %CD4 begin with a mark too, but they fill the row.
-    content = [row for row in rows if not row.is_comment or _fills(row, shape) or content is rows]
+    # A row that begins with a name such as %CD4 is no comment if it has a cell for each column.
+    content = [
+        row for row in rows if not row.is_comment or _is_percent_name(row, shape) or content is rows
+    ]
     if line is None:
         header = _find(rows, content, shape, source)
     elif line == 0:
@@ -97,12 +99,14 @@ def split(rows: list[Row], line: int | None, source: str) -> tuple[list[str] | N
         raise InputError(f"{source} has no rows of numbers below its header.")
     used = {row.line for row in body} | {header.line if header else 0}
     if skipped := [row for row in rows if row.line not in used]:
-        _announce([row for row in skipped if not row.is_comment or shape.is_data(row)], source)
+        _warn_of_skipped(
+            [row for row in skipped if not row.is_comment or shape.is_data(row)], source
+        )
     names = shape.as_header(_uncommented(header, shape)).cells if header else None
-    return names, _even(body, names, shape, source)
+    return names, _equal_lengths(body, names, shape, source)
 
 
-def _fills(row: Row, shape: Shape) -> bool:
+def _is_percent_name(row: Row, shape: Shape) -> bool:
     return row.cells[0].startswith("%") and len(row.filled) == shape.length
 
 
@@ -178,7 +182,7 @@ def _is_numeric_header(first: Row, content: list[Row], shape: Shape, source: str
 
 
 def _uncommented(row: Row, shape: Shape) -> Row:
-    if not row.is_comment or _fills(row, shape):
+    if not row.is_comment or _is_percent_name(row, shape):
         return row
     first = row.cells[0].lstrip("".join(COMMENT_MARKS) + " ")
     alone = not first and len(row.cells) > shape.length
@@ -211,14 +215,16 @@ def _body(rows: list[Row], shape: Shape) -> list[Row]:
     return rows[start:stop]
 
 
-def _announce(skipped: list[Row], source: str) -> None:
+def _warn_of_skipped(skipped: list[Row], source: str) -> None:
     if skipped := [row for row in skipped if not row.cells[0].startswith("```")]:
         shown = ", ".join(f"line {row.line} ({row})" for row in skipped[:3])
         more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
         note(f"{source}: skipped {shown}{more} as no part of the table.")
 
 
-def _even(body: list[Row], names: list[str] | None, shape: Shape, source: str) -> list[Row]:
+def _equal_lengths(
+    body: list[Row], names: list[str] | None, shape: Shape, source: str
+) -> list[Row]:
     """Pad or cut empty cells at the ends of rows. Any other difference in length is an error."""
     width = len(names) if names else shape.length
     needed = max((k + 1 for k, name in enumerate(names or []) if name), default=width)

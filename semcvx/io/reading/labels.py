@@ -26,7 +26,7 @@ def as_text(column: Array) -> list[str]:
 
 
 def counts_rows(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., which say no more than position does."""
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., and so only number the rows."""
     return cells[0] in ("0", "1") and all(c == str(k) for k, c in enumerate(cells, int(cells[0])))
 
 
@@ -58,32 +58,32 @@ def label_columns(grid: Grid, free: list[int], *, transpose: bool) -> list[int]:
             if all(map(is_whole, ids)) and (k == first or len(set(ids)) == len(ids)):
                 # A column headed "cells" or "protein" may as well hold counts.
                 plain = names[k].lower().endswith("id") or counts_rows(ids)
-                return [k] if plain else _guessed(grid, names[k], k)
+                return [k] if plain else _assume_ids(grid, names[k], k)
     if is_text(grid.columns[first]):
         return [first] if transpose else []
     if re.fullmatch(r"(?i)time|timepoint|timestamp|date|day|year", names[first]):
         if counts_rows(cells):
-            return _guessed(grid, names[first], first)
+            return _assume_ids(grid, names[first], first)
         name = repr(names[first])
         note(f"{grid.source}: column {name} was read as a node. To omit it, pass --ignore {name}.")
     elif all(map(is_whole, cells)) and len(set(cells)) == len(cells):
         if len(cells) >= 8 and counts_rows(sorted(cells, key=int)):
-            return _guessed(grid, names[first], first)
-        # Among columns of fractions, whole numbers that never repeat are suspect.
+            return _assume_ids(grid, names[first], first)
+        # Among columns of fractions, whole numbers that never repeat may be IDs.
         if not any(all(map(is_whole, as_text(grid.columns[k][:50]))) for k in free[1:20]):
             if transpose:
-                return _guessed(grid, names[first], first)
-            _doubt(grid, names[first], cells)
+                return _assume_ids(grid, names[first], first)
+            _check_possible_ids(grid, names[first], cells)
     return []
 
 
-def _guessed(grid: Grid, name: str, column: int) -> list[int]:
+def _assume_ids(grid: Grid, name: str, column: int) -> list[int]:
     note(f"{grid.source}: column {name!r} was read as IDs. If it is data, pass --id none.")
     return [column]
 
 
-def _doubt(grid: Grid, name: str, cells: list[str]) -> None:
-    """Stop if the numbers rise, or are of one length, as serial numbers do. Otherwise warn."""
+def _check_possible_ids(grid: Grid, name: str, cells: list[str]) -> None:
+    """Warn that a column may hold IDs. Raise if its numbers rise, or are all of one length."""
     if len(cells) < 8:
         return
     found = f"{grid.source}: column {name!r} has whole numbers, all different ({listed(cells)})."
@@ -114,7 +114,7 @@ def looks_transposed(heading: str, rows: list[str], columns: list[str], values: 
     serial = len(columns) >= 8 and stems(columns) <= 0.25
     if (serial and stems(rows) > 0.5) or (counts_rows(columns) and len(columns) > len(rows)):
         return f"its columns are numbered and its rows have names ({listed(rows, 2)})"
-    # Each node has a level of its own, and samples are much alike.
+    # Means usually differ far more between nodes than between samples.
     filled = np.nan_to_num(values)
     if min(values.shape) >= 8 and filled.mean(axis=1).std() > 5 * filled.mean(axis=0).std() > 0:
         return "its rows differ in level far more than its columns do"

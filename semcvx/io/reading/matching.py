@@ -27,17 +27,17 @@ def match_nodes(X: FileTable, Y: FileTable) -> FileTable:
             note(f"{nameless} has no node names, so inputs were matched to nodes by position.")
         return replace(X, nodes=Y.names)
     position = {name: k for k, name in enumerate(X.nodes)}
-    strangers = [name for name in X.nodes if name not in nodes]
+    unknown = [name for name in X.nodes if name not in nodes]
     without = [name for name in Y.names if name not in position]
-    # With a node left over on both sides, a misspelt name is likelier than a spare input.
-    if strangers and without:
+    # If both tables have unmatched names, a misspelling is likelier than a spare input.
+    if unknown and without:
         raise InputError(
-            f"{X.source}: no node of {Y.source} is named {listed(strangers)}."
-            f"{nearest(strangers[0], without)} Name each input column after the node that it acts "
+            f"{X.source}: no node of {Y.source} is named {listed(unknown)}."
+            f"{nearest(unknown[0], without)} Name each input column after the node that it acts "
             f"on (there is none for {listed(without)}), or leave it out with --ignore."
         )
-    if strangers:
-        note(f"{X.source}: left out {listed(strangers)}, for which {Y.source} has no node.")
+    if unknown:
+        note(f"{X.source}: left out {listed(unknown)}, for which {Y.source} has no node.")
     return X.take([position[name] for name in Y.names if name in position], axis=1)
 
 
@@ -77,7 +77,7 @@ def match_samples(X: FileTable, Y: FileTable, *, drop: bool) -> FileTable:
 
 
 def _only_numbered(these: list[str], those: list[str]) -> bool:
-    """Whether row numbers, as R and pandas add unasked, are all that one side has for IDs."""
+    """Whether one side's IDs are mere row numbers that cannot be matched with the other's."""
     numbered = counts_rows(these) + counts_rows(those)
     if numbered == 2:
         return these[0] != those[0]

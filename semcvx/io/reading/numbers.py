@@ -25,7 +25,7 @@ NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
 
 
 def _plain(cell: str) -> str:
-    """Undo typography: full-width digits, no-break spaces, the long minus sign."""
+    """Turn full-width digits, no-break spaces and the Unicode minus into ASCII, in lower case."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     return cell.lower()

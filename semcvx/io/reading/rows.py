@@ -75,7 +75,7 @@ def read_list(path: PathLike, encoding: str | None) -> list[Row]:
 
 
 def clean(name: object) -> str:
-    """Return a name without what cannot be seen, so that names that look alike are alike."""
+    """Drop invisible characters and normalise Unicode, so that names that look equal are equal."""
     visible = re.sub("[\u200b\ufeff]", "", str(name)).replace("\xa0", " ")
     return unicodedata.normalize("NFC", visible).strip()
 
@@ -138,7 +138,7 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 def _separator(lines: list[str]) -> str:
     """Choose the separator that gives rows of one length, with numbers in them."""
 
-    def merit(separator: str) -> float:
+    def score(separator: str) -> float:
         try:
             rows = [row.cells for row in _split(lines, separator)]
         except csv.Error:
@@ -148,11 +148,11 @@ def _separator(lines: list[str]) -> str:
             return 0
         cells = [cell for row in rows for cell in row[:30]]
         numeric = 1 - sum(map(is_word, cells)) / len(cells)
-        # Spaces also occur within names, so they have to do clearly better.
-        doubt = 0.7 if separator == " " else 1
-        return doubt * (0.1 + numeric) * max(widths.values()) / len(rows)
+        # Spaces also occur within names, so they need a clearly higher score.
+        weight = 0.7 if separator == " " else 1
+        return weight * (0.1 + numeric) * max(widths.values()) / len(rows)
 
-    return max("\t;,| ", key=merit)
+    return max("\t;,| ", key=score)
 
 
 def _workbook(stream: BinaryIO, kind: str, source: str, sheet: str | None) -> list[Row]:

@@ -88,7 +88,7 @@ def opened(path: PathLike) -> Iterator[tuple[BinaryIO, str]]:
 
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
-    """Return the text. A byte-order mark outranks `encoding`; a guessed code page is announced."""
+    """Return the text. A byte-order mark overrides `encoding`. A guessed code page is warned of."""
     stated = next((name for mark, name in MARKS.items() if data.startswith(mark)), encoding)
     try:
         text = data.decode(stated or _unmarked(data))
@@ -158,7 +158,7 @@ def _unmarked(data: bytes) -> str:
 
 
 def _legacy(data: bytes, source: str) -> str:
-    """Guess a code page. Only names depend on it, and they are too short to be sure of one."""
+    """Decode with a guessed code page, and warn: a few names are too little text to be sure."""
     words = b" ".join(w for w in re.split(rb"[\s,;]+", data[:1_000_000]) if not w.isascii())
     encoding = "cp1252"
     # Accents come singly in Western words; a run of high bytes means another script.

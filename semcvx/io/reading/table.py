@@ -19,7 +19,8 @@ from semcvx.io.reading.streams import PathLike
 class FileTable:
     """Numbers, NaN where missing. `nodes` and `samples` are None if the file does not name them.
 
-    `places` has the same shape as `values` but for one axis of length 1, along a line of the file.
+    `places` says where each sample is in the file, such as "line 7", and broadcasts to `values`.
+    If the file has the nodes in rows, it says where each node is.
     """
 
     source: str
@@ -28,7 +29,7 @@ class FileTable:
     samples: list[str] | None
     places: Array
     conditions: list[str] | None = None
-    kept: Array | None = None  # If samples were dropped, the rows that the others had, from 0.
+    kept: Array | None = None  # After samples were dropped: the original row numbers, from 0.
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +60,8 @@ class FileTable:
         place = np.broadcast_to(self.places, where.shape)[row, column]
         by_column = self.places.shape[1] == 1
         sample = f", sample {self.samples[row]!r}" if self.samples and not by_column else ""
-        others = f" In all there are {where.sum()}, in {len(columns)} columns." * (len(columns) > 1)
+        total = f" In all there are {where.sum()}, in {len(columns)} columns."
+        others = total if len(columns) > 1 else ""
         return (
             f"{self.source}: {'column' if by_column else 'node'} {self.names[column]!r} has "
             f"{counted(where[:, column].sum(), what)} (first on {place}{sample}).{others}"
@@ -70,8 +72,8 @@ def read_file(path: PathLike, options: Options, *, main: bool) -> FileTable:
     """Read a file's table. Only the main file must have the columns that `options` names."""
     grid = read_grid(path, options)
     names = grid.names or [str(k) for k in range(len(grid.columns))]
-    aside = {*options.ignore, options.conditions}
-    free = [k for k, name in enumerate(names) if name not in aside]
+    excluded = {*options.ignore, options.conditions}
+    free = [k for k, name in enumerate(names) if name not in excluded]
     if not free:
         raise InputError(f"{grid.source} has no columns left. Ignore fewer.")
     label_columns = _labels(grid, names, free, options, main=main)
