@@ -29,6 +29,22 @@ def test_the_curve_is_that_of_scikit_learns_lasso_on_each_training_fold():
     assert selection.curve.error[6] == pytest.approx(np.std(losses, ddof=1) / 3**0.5, rel=1e-2)
 
 
+def test_held_out_samples_count_by_their_weights():
+    Y, splitter = DATA.Y.to_numpy(), KFold(3)
+    weights = np.random.default_rng(0).choice([0.1, 1, 10], size=len(Y))
+    model = LINEAR.replace(loss=sc.LeastSquares(weights=weights), standardize=False)
+    curve, losses = sc.infer(Y, model=model, cv=splitter).selection.curve, []
+    for train, test in splitter.split(Y):
+        squares = np.zeros(len(test))
+        for j in range(5):
+            others = np.delete(Y, j, axis=1)
+            lasso = Lasso(curve.lam[6] / weights.sum(), tol=1e-10)
+            lasso.fit(others[train], Y[train, j], sample_weight=weights[train])
+            squares += (Y[test, j] - lasso.predict(others[test])) ** 2
+        losses.append(np.average(squares, weights=weights[test]) / 2)
+    assert curve.score[6] == pytest.approx(np.mean(losses), rel=1e-3)
+
+
 def test_the_two_rules_read_the_curve():
     least, within = (
         sc.infer(DATA.Y, DATA.X, model=LINEAR, select=s, cv=3) for s in ("cv-min", "cv")
@@ -66,6 +82,22 @@ def test_stability_gives_frequencies_and_their_bound():
     assert edges.to_dict() == frequency[frequency >= 0.8].to_dict()
     assert fit.selection.bound == pytest.approx(frequency.sum() ** 2 / (0.6 * 90))
     assert sc.metrics.score(fit.edges, data.truth).recall == 1
+
+
+def test_stability_halves_a_time_series_by_whole_blocks():
+    seen = set()
+
+    def weights(Y, X):
+        seen.add(tuple(Y.index))
+        return {}
+
+    Y = np.random.default_rng(0).normal(size=(101, 3))
+    model = sc.SEM(sc.Linear(), lags=1, penalty=sc.GroupLasso(weights=weights))
+    sc.infer(Y, model=model, select="stability", resamples=6)
+    halves = [np.isin(np.arange(1, 101), rows) for rows in seen if len(rows) < 100]
+    assert [half.sum() for half in halves] == [50] * 6
+    for half in halves:
+        assert set(half.reshape(10, 10).sum(1)) == {0, 10}
 
 
 def test_stability_keeps_its_bound_on_noise():
