@@ -148,7 +148,9 @@ def test_every_variant_can_be_selected_and_ranked(name):
     folds = {"cv": 2} if name in ("fused", "low-rank") else {}  # They are slow.
     fit = sc.infer(data.Y, data.X, **options, **folds)
     assert fit.converged
-    assert sc.metrics.score(fit.strength, data.truth).recall >= 0.5
+    # Of a yes or no, this is the mean of the shares of edges found and of absent ones left out.
+    # The complete graph and the empty one both get 0.5.
+    assert sc.metrics.score(1.0 * (fit.strength > 0), data.truth).auroc >= 0.8
     assert sc.metrics.score(sc.rank_edges(data.Y, data.X, **options), data.truth).auroc > 0.75
 
 
