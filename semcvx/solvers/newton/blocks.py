@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -97,6 +96,9 @@ def frozen(array: Array) -> Array:
 @cache
 def _compiled() -> Any:
     try:
-        return import_module("semcvx.solvers.newton.compiled")
-    except ImportError:
+        import numba  # noqa: F401
+    except Exception:  # It is absent, or broken: LLVM that does not load raises OSError, say.
         return None
+    from semcvx.solvers.newton import compiled
+
+    return compiled

@@ -4,24 +4,55 @@ In the descent the factors are in single precision, since it waits for memory. T
 double precision, so that the small changes of the last sweeps are not rounded away.
 """
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+from zlib import crc32
 
 import numba
 import numpy as np
+from numba.core import caching, serialize
 
 from semcvx._base.types import Array
 
 EVERYONE = 4  # Groups at zero are visited on every fourth sweep, and on the last.
 
 
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Store machine code with a checksum: loading damaged code would crash the process."""
+
+    def reduce(self, result: Any) -> tuple[bytes, int]:
+        code = serialize.dumps(super().reduce(result))
+        return code, crc32(code)
+
+    def rebuild(self, context: Any, stored: tuple[bytes, int]) -> Any:
+        code, checksum = stored
+        return super().rebuild(context, pickle.loads(code)) if crc32(code) == checksum else None
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache on disk, in which a full disk or a damaged file costs only a compilation."""
+
+    _impl_class = _Checksummed
+
+    @contextmanager
+    def _guard_against_spurious_io_errors(self) -> Iterator[None]:
+        """Numba puts this around every load and every save."""
+        try:
+            yield
+        except Exception:  # A damaged pickle can raise anything.
+            with suppress(OSError):
+                self.flush()  # Empty the index, so that the next save starts afresh.
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile at the first call, and keep the result on disk if there is a place to write."""
     options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(function, cache=True, nogil=True, **options)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, **options)
+    loop: Any = numba.njit(function, nogil=True, **options)
+    with suppress(RuntimeError, OSError):
+        loop._cache = _Cache(function)  # As `cache=True` does with Numba's own class.
+    return loop
 
 
 @compiled
