@@ -1,5 +1,6 @@
 """What surrounds one job, wherever it runs: its data, its BLAS threads and its warnings."""
 
+import hashlib
 import os
 import pickle
 import signal
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,12 +58,24 @@ class Parcel:
         return [np.frombuffer(part, np.uint8) for part in (stream, *large)]
 
 
-def _unpack(parts: list[Array]) -> Parcel:
+def _unpack(buffers: list[Any]) -> Parcel:
+    parts = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
     # Bytes off a network can lie anywhere, and BLAS needs its numbers aligned.
     large = [part.copy() if part.ctypes.data % 16 else part for part in parts[1:]]
     parcel = Parcel(pickle.loads(parts[0].data, buffers=large))
     parcel._parts = [parts[0], *large]
     return parcel
+
+
+@cache
+def source_digest() -> str:
+    """Return a hash of semcvx's modules. It tells releases apart where `__version__` does not."""
+    root, modules = Path(__file__).parents[1], {}
+    for file in root.rglob("*.py"):
+        name = file.relative_to(root).with_suffix("").parts
+        if all(map(str.isidentifier, name)):  # Not the copies that editors leave behind.
+            modules[name] = file.read_bytes().splitlines()  # Line endings differ between systems.
+    return hashlib.sha256(ascii(sorted(modules.items())).encode()).hexdigest()
 
 
 def call(function: Callable[..., Any], shared: Any, job: tuple) -> Any:
