@@ -40,10 +40,10 @@ COSTS: list[tuple[Any, str, Callable[..., float]]] = [
     (Cholesky, "gram", lambda C, U: len(U) * U.size),
     (Woodbury, "solve", lambda C, e: 4 * C.W.size),
     (Woodbury, "gram", lambda C, U: len(U) * (2 * C.W.size + U.size + len(U) * len(C.W))),
-    (Pairs, "pull", lambda pairs, R: _product(pairs, R.any(1)[pairs.targets])),
-    (Pairs, "push", lambda pairs, z: _product(pairs, z.any(1))),
-    (Pairs, "images", lambda pairs, z: _product(pairs, z.any(1))),
-    (Blocks, "norms", lambda blocks, R: 2 * len(R) * blocks.F.size),
+    (Pairs, "correlate", lambda pairs, R: _product(pairs, R.any(1)[pairs.targets])),
+    (Pairs, "apply", lambda pairs, z: _product(pairs, z.any(1))),
+    (Pairs, "contributions", lambda pairs, z: _product(pairs, z.any(1))),
+    (Blocks, "correlations", lambda blocks, R: 2 * len(R) * blocks.F.size),
     (Sketch, "bounds", lambda sketch, R: 2 * len(R) * sketch.rows.size),
 ]
 
@@ -62,7 +62,7 @@ def counted() -> Iterator[Counter]:
 
     def descend(rows: Any, curvature: Any, spans: Any, *rest: Any) -> int:
         taken, active = real(rows, curvature, spans, *rest), rest[-3].any(1)
-        width = rows.shape[1] * np.diff(spans[active]).sum()  # Visits to idle groups are left out.
+        width = rows.shape[1] * np.diff(spans[active]).sum()  # Groups at zero are left out.
         flops["descend"] += 4 * width * (1 + (taken or rest[-1]))
         return taken
 

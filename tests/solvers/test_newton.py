@@ -17,7 +17,7 @@ from semcvx.solvers.driver import State, drive
 from semcvx.solvers.newton import blocks, sweeps
 from semcvx.solvers.newton.batch import LassoBatch
 from semcvx.solvers.newton.blocks import Blocks
-from semcvx.solvers.newton.correlations import largest, measured
+from semcvx.solvers.newton.correlations import largest, screened
 from semcvx.solvers.newton.method import newton
 from semcvx.solvers.newton.nnls import Quadratic
 from semcvx.solvers.newton.pairs import Pairs
@@ -216,7 +216,7 @@ def test_a_lam_beyond_double_precision_ends_with_an_honest_gap():
 def test_short_of_memory_the_targets_take_turns(monkeypatch):
     problem = make("kernel")
     problem = problem.at(0.01 * problem.lam)
-    monkeypatch.setattr("semcvx.solvers.newton.method.ROOM", 100)
+    monkeypatch.setattr("semcvx.solvers.newton.method.MAX_ENTRIES", 100)
     run = solve(problem)
     assert_certified(problem, run, 1e-8)
     assert all(point.guess.system is None for point in solve(problem, max_iter=1).state.w)
@@ -231,12 +231,18 @@ def test_products_for_pairs_equal_the_plain_ones(call, monkeypatch):
     factors, R = np.hsplit(problem.F, problem.starts[1:-1]), rng.normal(size=(4, 24))
     R[2] = 0
     pairs = Pairs(problem.blocks, rng.random((4, 9)) < 0.6)
-    images = np.array([[F @ F.T @ r for F in factors] for r in R])[pairs.targets, pairs.groups]
-    z = pairs.pull(R)
+    contributions = np.array([[F @ F.T @ r for F in factors] for r in R])[
+        pairs.targets, pairs.groups
+    ]
+    z = pairs.correlate(R)
     assert not z[pairs.columns < 0].any()
-    assert pairs.images(z) == pytest.approx(images)
-    assert pairs.push(z) == pytest.approx(np.array([images[own].sum(0) for own in pairs.of]))
-    assert problem.blocks.norms(R) == pytest.approx(norms(problem.F.T @ R.T, problem.starts).T)
+    assert pairs.contributions(z) == pytest.approx(contributions)
+    assert pairs.apply(z) == pytest.approx(
+        np.array([contributions[own].sum(0) for own in pairs.of])
+    )
+    assert problem.blocks.correlations(R) == pytest.approx(
+        norms(problem.F.T @ R.T, problem.starts).T
+    )
 
 
 def test_factors_on_disk_are_neither_copied_nor_sent_twice(tmp_path):
@@ -414,15 +420,15 @@ print(fit.objective, fit.edges.strength.tolist())
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_sketch_never_understates_a_pull_and_those_over_the_limit_are_exact(kind):
+def test_a_sketch_never_understates_a_correlation_and_those_over_the_limit_are_exact(kind):
     problem = as_large(make(kind))
     faintest = problem.F[:, problem.starts[1:] - 1].T  # What the sketch is likeliest to miss.
     R = np.vstack([problem.Y.T, faintest])
     exact = norms(problem.F.T @ R.T, problem.starts).T
     limits = exact * np.random.default_rng(0).choice([0.5, 1 - 1e-9, 2], exact.shape)
-    pulls, over = measured(problem.blocks, R, limits), exact > limits
-    assert (pulls >= exact * (1 - 1e-12) - 1e-15 * exact.max(1, keepdims=True)).all()
-    assert pulls[over] == pytest.approx(exact[over], rel=1e-9)
+    correlations, over = screened(problem.blocks, R, limits), exact > limits
+    assert (correlations >= exact * (1 - 1e-12) - 1e-15 * exact.max(1, keepdims=True)).all()
+    assert correlations[over] == pytest.approx(exact[over], rel=1e-9)
     top = largest(problem.blocks, problem.Y.T, problem.weights.T)
     assert top == pytest.approx(problem.lam, rel=1e-12)
 

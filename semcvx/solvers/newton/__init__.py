@@ -1,1 +1,1 @@
-"""Newton's method for the group lasso, with all that makes it fast. Start from `method`."""
+"""Newton's method for the group lasso, with what makes it fast. Read `method` first."""

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 from semcvx._base.types import Array
 from semcvx.solvers.driver import State
 from semcvx.solvers.newton.blocks import Blocks
-from semcvx.solvers.newton.correlations import measured
+from semcvx.solvers.newton.correlations import screened
 from semcvx.solvers.newton.systems import System
 from semcvx.statement.solution import Certificate
 
@@ -23,29 +23,29 @@ class SparseColumn(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """What Newton's method goes on from."""
+    """The starting point of the next Newton step. `method` defines η and C."""
 
     eta: Array  # The kernel weights, one for each group.
     r: Array  # An estimate of C⁻¹y.
     system: System | None = None  # C at these weights, if it has been factorised.
 
 
-class Trail(NamedTuple):
-    """The solution at the lam before, from which the next is extrapolated."""
+class Previous(NamedTuple):
+    """The solution at the previous lam, from which the next is extrapolated."""
 
     lam: float = np.inf
-    values: Array | None = None
+    values: Array | None = None  # lam η, the correlations and r, end to end.
 
 
 class Point(NamedTuple):
-    """One target's iterate. It holds for the same data at any lam."""
+    """One target's iterate. It is a valid start for the same data at any lam."""
 
     solution: SparseColumn
-    pulls: Array  # ‖F_iᵀ residual‖ for each group, or a bound on it that is within the limit.
+    correlations: Array  # Each ‖F_iᵀ residual‖, or an upper bound if that is within the limit.
     guess: Guess
-    lam: float = np.inf  # Where it was reached.
-    trail: Trail = Trail()
-    rounds: int = 0  # Of sweeps at this lam; -1 once they have proved too slow.
+    lam: float = np.inf  # The lam at which it was computed.
+    previous: Previous = Previous()
+    rounds: int = 0  # Iterations by coordinate descent at this lam; -1 once that proved too slow.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,7 +89,7 @@ class LassoBatch:
 
     @property
     def limits(self) -> Array:
-        """t = lam weights, with a row for each target."""
+        """t = lam weights, a row for each target. At the optimum no ‖F_iᵀr - κw_i‖ exceeds t_i."""
         return self.lam * self.weights.T
 
     @property
@@ -117,7 +117,7 @@ class LassoBatch:
         columns, values = (np.split(part, W.indptr[1:-1]) for part in (W.indices, W.data))
         solutions = list(map(SparseColumn, columns, values, R))
         guesses = map(Guess, self._sizes(solutions) / self.limits, R)
-        return pack(list(map(Point, solutions, measured(self.blocks, R, self.limits), guesses)))
+        return pack(list(map(Point, solutions, screened(self.blocks, R, self.limits), guesses)))
 
     def coefficients(self, w: Array) -> csc_array:
         """Turn an iterate into a (D, T) matrix that stores only the selected blocks."""
@@ -132,12 +132,12 @@ class LassoBatch:
         rr, ry = np.einsum("jm,jm->j", R, R), np.einsum("jm,mj->j", R, self.Y)
         penalty = (np.where(sizes > 0, limits, 0) + self.kappa / 2 * sizes) * sizes
         objective = rr / 2 + penalty.sum(1)
-        pulls = np.array([point.pulls for point in state.w])
-        pulls = np.sqrt(pulls**2 + rr[:, None] * self.tail)
-        shrink = 1 / (pulls / limits).max(1, initial=1)
+        correlations = np.array([point.correlations for point in state.w])
+        correlations = np.sqrt(correlations**2 + rr[:, None] * self.tail)
+        shrink = 1 / (correlations / limits).max(1, initial=1)
         dual = shrink * ry - shrink**2 * rr / 2
-        if self.ridge:  # Then every point is dual feasible, at a price.
-            price = (np.maximum(pulls - limits, 0) ** 2).sum(1) / (2 * self.kappa)
+        if self.ridge:  # Then every point is dual feasible, at a price: the penalty's conjugate.
+            price = (np.maximum(correlations - limits, 0) ** 2).sum(1) / (2 * self.kappa)
             dual = np.maximum(dual, ry - rr / 2 - price)
         return Certificate(objective, np.maximum(objective - dual, 0))
 

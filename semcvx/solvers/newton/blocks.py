@@ -10,7 +10,7 @@ from semcvx._base.memory import available
 from semcvx._base.types import Array
 from semcvx.solvers.newton.sketch import Sketch, group_norms, sketch
 
-LARGE = 1e7  # Samples × groups², from which a sketch repays the loading of Numba.
+LARGE = 1e7  # Samples × groups², from which the sketch saves more time than loading Numba takes.
 NUMBA = 400e6  # The address space that Numba takes, in bytes.
 
 
@@ -26,7 +26,7 @@ class Blocks:
         object.__setattr__(self, "F", np.asfortranarray(self.F))
 
     def __reduce__(self) -> tuple:
-        # The other caches are quicker to compute again than to send, and `views` would copy F.
+        # The other caches are quicker to compute again than to send, and `transposes` would copy F.
         return Blocks, (self.F, self.starts), {"sketch": self.sketch}
 
     @cached_property
@@ -40,24 +40,24 @@ class Blocks:
         return np.arange(len(self.sizes)).repeat(self.sizes)
 
     @cached_property
-    def table(self) -> Array:
+    def padded_columns(self) -> Array:
         """A row of column numbers for each group, padded with -1."""
         steps = np.arange(self.sizes.max(initial=0))
         return np.where(steps < self.sizes[:, None], self.starts[:-1, None] + steps, -1)
 
     @cached_property
-    def energy(self) -> Array:
-        """The squared norm of each column, then a zero for the padding to point at."""
+    def squared_norms(self) -> Array:
+        """The squared norm of each column, then a zero, which is what the padding -1 selects."""
         return np.append(np.einsum("md,md->d", self.F, self.F), 0.0)
 
     @cached_property
-    def ceilings(self) -> Array:
-        """The weight of each K_i beyond which I + η K_i would lose its I to rounding."""
-        traces = np.bincount(self.owners, self.energy[:-1], len(self.sizes))
+    def max_eta(self) -> Array:
+        """The largest η for each group: beyond it, rounding would erase the I in I + η K_i."""
+        traces = np.bincount(self.owners, self.squared_norms[:-1], len(self.sizes))
         return 1e14 / np.maximum(traces, 1e-290)
 
     @cached_property
-    def views(self) -> list[Array]:
+    def transposes(self) -> list[Array]:
         """Each F_iᵀ."""
         return np.split(self.F.T, self.starts[1:-1])
 
@@ -68,25 +68,26 @@ class Blocks:
         if len(self.sizes) * M * (M + 1) // 2 > min(8 * M * D, 4_000_000):
             return None
         triangle = np.flatnonzero(np.tri(M, dtype=bool).T)
-        return [(view.T @ view).take(triangle) for view in self.views]
+        return [(Ft.T @ Ft).take(triangle) for Ft in self.transposes]
 
     @cached_property
     def sketch(self) -> Sketch | None:
-        """The sketch, if the problem is large and there is room."""
+        """A truncated single-precision copy of F, if the problem is large and memory allows."""
         large = len(self.F) * len(self.sizes) ** 2 >= LARGE
-        return sketch(self.views) if large and self.F.nbytes / 2 + NUMBA < available() else None
+        wanted = large and self.F.nbytes / 2 + NUMBA < available()
+        return sketch(self.transposes) if wanted else None
 
     @property
     def loops(self) -> Any:
         """The module of compiled loops, if there is a sketch and Numba runs here; else None."""
         return self.sketch and _compiled()
 
-    def norms(self, R: Array) -> Array:
+    def correlations(self, R: Array) -> Array:
         """Return ‖F_iᵀr‖ for each row r of R and each group i."""
-        return group_norms(R, self.F, self.starts)
+        return group_norms(R, self.F, self.owners, len(self.sizes))
 
 
-def frozen(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     """Return a read-only view, as a worker would have, so that a loop is compiled only once."""
     view = array.view()
     view.flags.writeable = False

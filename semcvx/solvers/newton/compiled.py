@@ -1,7 +1,7 @@
 """The compiled loops: block coordinate descent, and its products. Only this file imports Numba.
 
-In the descent the factors are in single precision, since it waits for memory. The residual is in
-double precision, so that the small changes of the last sweeps are not rounded away.
+The descent reads the factors in single precision, since memory bandwidth limits its speed. The
+residual is in double precision, so that the small changes of the last sweeps are not rounded away.
 """
 
 import pickle
@@ -16,7 +16,7 @@ from numba.core import caching, serialize
 
 from semcvx._base.types import Array
 
-EVERYONE = 4  # Groups at zero are visited on every fourth sweep, and on the last.
+FULL_SWEEP = 4  # Groups at zero are visited on every fourth sweep, and on the last.
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
@@ -73,28 +73,28 @@ def descend(
     """Minimise over one group at a time, from w_i of length η_i t_i along F_iᵀ guess.
 
     Group i has the `rows` ``spans[i, 0]:spans[i, 1]``. On entry r is y and w is zero. They and η
-    are overwritten. Return how many sweeps it took until none moved a group's pull by more than
-    `aim` of its limit, or 0 if there were too few.
+    are overwritten. Return how many sweeps it took until none changed a group's F_iᵀr by more than
+    `aim` times its limit t_i, or 0 if that did not happen within `sweeps`.
     """
-    near, change = np.empty(len(r), np.float32), np.empty(len(r), np.float32)
+    r32, change = np.empty(len(r), np.float32), np.empty(len(r), np.float32)
     v = np.empty(w.shape[1])
-    _project(guess, Qt, near)
+    _project(guess, Qt, r32)
     for i in range(len(w)):
         if eta[i] > 0:
             block = rows[spans[i, 0] : spans[i, 1]]
-            scale = eta[i] * limits[i] / max(_pull(block, near, v), 1e-150)
+            scale = eta[i] * limits[i] / max(_correlate(block, r32, v), 1e-150)
             for c in range(len(block)):
                 w[i, c] = v[c] = scale * v[c]
-            _push(block, v, change, r)
+            _subtract(block, v, change, r)
 
-    settled = False
+    nearly_done = False
     for sweep in range(sweeps):
-        everyone, moved = settled or sweep % EVERYONE == 0, 0.0
-        _project(r, Qt, near)
+        full, moved = nearly_done or sweep % FULL_SWEEP == 0, 0.0
+        _project(r, Qt, r32)
         for i in range(len(w)):
-            if everyone or eta[i] > 0:
+            if full or eta[i] > 0:
                 block, h = rows[spans[i, 0] : spans[i, 1]], curvature[spans[i, 0] : spans[i, 1]]
-                _pull(block, near, v)
+                _correlate(block, r32, v)
                 for c in range(len(h)):
                     v[c] += h[c] * w[i, c]
                 weight, squares = _weight(v, h, kappa, limits[i], eta[i]), 0.0
@@ -103,25 +103,27 @@ def descend(
                         new = weight * v[c] / (1 + weight * (h[c] + kappa))
                         v[c], w[i, c] = new - w[i, c], new
                         squares += (h[c] * v[c]) ** 2
-                    _push(block, v, change, r)
+                    _subtract(block, v, change, r)
                     for m in range(len(r)):
-                        near[m] = r[m]
+                        r32[m] = r[m]
                     eta[i], moved = weight, max(moved, squares / limits[i] ** 2)
-        if everyone and moved <= aim**2:
+        if full and moved <= aim**2:
             return sweep + 1
-        settled = moved <= (2 * aim) ** 2
+        nearly_done = moved <= (2 * aim) ** 2
     return 0
 
 
 @compiled
-def pull_pairs(Ft: Array, spans: Array, targets: Array, order: Array, R: Array, z: Array) -> None:
+def correlate_pairs(
+    Ft: Array, spans: Array, targets: Array, order: Array, R: Array, z: Array
+) -> None:
     """z_p ← F_iᵀr_j for each pair p in `order`, with F_iᵀ the rows of its span."""
     for p in order:
-        _pull(Ft[spans[p, 0] : spans[p, 1]], R[targets[p]], z[p])
+        _correlate(Ft[spans[p, 0] : spans[p, 1]], R[targets[p]], z[p])
 
 
 @compiled
-def push_pairs(Ft: Array, spans: Array, targets: Array, order: Array, z: Array, R: Array) -> None:
+def apply_pairs(Ft: Array, spans: Array, targets: Array, order: Array, z: Array, R: Array) -> None:
     """r_j ← r_j + F_i z_p for each pair p in `order`."""
     for p in order:
         block, r = Ft[spans[p, 0] : spans[p, 1]], R[targets[p]]
@@ -143,7 +145,7 @@ def _weight(v: Array, h: Array, kappa: float, limit: float, eta: float) -> float
             slope += (v[c] * shrink) ** 2 * shrink * (h[c] + kappa)
         if slope == 0 or (eta == 0 and squares <= limit**2):
             return 0.0
-        step = squares * (np.sqrt(squares) / limit - 1) / slope  # Newton's, for limit / ‖·‖ = 1.
+        step = squares * (np.sqrt(squares) / limit - 1) / slope  # Newton on limit / ‖·‖ = 1.
         eta = max(eta + step, 0.0)
         if abs(step) <= 1e-4 * eta:
             break
@@ -151,8 +153,8 @@ def _weight(v: Array, h: Array, kappa: float, limit: float, eta: float) -> float
 
 
 @compiled
-def _pull(block: Array, r: Array, v: Array) -> float:
-    """v ← block r. Return its length."""
+def _correlate(block: Array, r: Array, v: Array) -> float:
+    """v ← block r. Return ‖v‖."""
     squares = 0.0
     for c in range(len(block)):
         total = np.float32(0)
@@ -164,7 +166,7 @@ def _pull(block: Array, r: Array, v: Array) -> float:
 
 
 @compiled
-def _push(block: Array, v: Array, change: Array, r: Array) -> None:
+def _subtract(block: Array, v: Array, change: Array, r: Array) -> None:
     """r ← r - blockᵀ v."""
     for m in range(len(r)):
         change[m] = 0
@@ -177,8 +179,8 @@ def _push(block: Array, v: Array, change: Array, r: Array) -> None:
 
 
 @compiled
-def _project(r: Array, Qt: Array, near: Array) -> None:
-    """r ← r - Q Qᵀ r, and `near` ← r in single precision."""
+def _project(r: Array, Qt: Array, r32: Array) -> None:
+    """r ← r - Q Qᵀ r, and `r32` ← r in single precision."""
     for k in range(len(Qt)):
         along = 0.0
         for m in range(len(r)):
@@ -186,4 +188,4 @@ def _project(r: Array, Qt: Array, near: Array) -> None:
         for m in range(len(r)):
             r[m] -= along * Qt[k, m]
     for m in range(len(r)):
-        near[m] = r[m]
+        r32[m] = r[m]

@@ -1,4 +1,7 @@
-"""The pull ‖F_iᵀr‖ of every group on many residuals. A sketch spares most of the exact products."""
+"""The correlation ‖F_iᵀr‖ of every group with many residuals. It is not normalised.
+
+On a large problem the sketch bounds them all cheaply, and only those that matter are made exact.
+"""
 
 import numpy as np
 
@@ -7,26 +10,26 @@ from semcvx.solvers.newton.blocks import Blocks
 from semcvx.solvers.newton.pairs import Pairs
 
 
-def measured(blocks: Blocks, R: Array, limits: Array) -> Array:
-    """Return the pulls on each row r of R, or an upper bound where that is within the limit."""
+def screened(blocks: Blocks, R: Array, limits: Array) -> Array:
+    """Return the correlations with each row of R, or an upper bound if that is within the limit."""
     if blocks.sketch is None:
-        return blocks.norms(R)
-    pulls = blocks.sketch.bounds(R)
-    return _sharpened(blocks, R, pulls, pulls > limits)
+        return blocks.correlations(R)
+    upper = blocks.sketch.bounds(R)
+    return _made_exact(blocks, R, upper, upper > limits)
 
 
 def largest(blocks: Blocks, R: Array, weights: Array) -> float:
-    """Return the largest pull over its weight, exactly."""
+    """Return the largest ratio of a correlation to its weight, exactly."""
     if blocks.sketch is None:
-        return float((blocks.norms(R) / weights).max())
-    pulls = blocks.sketch.bounds(R)
-    doubt = 2 * np.outer(np.linalg.norm(R, axis=1), blocks.sketch.error)
-    close = pulls / weights > max(((pulls - doubt) / weights).max(), 0)
-    return float((_sharpened(blocks, R, pulls, close) / weights).max())
+        return float((blocks.correlations(R) / weights).max())
+    upper = blocks.sketch.bounds(R)
+    lower = upper - 2 * np.outer(np.linalg.norm(R, axis=1), blocks.sketch.error)
+    candidates = upper / weights > max((lower / weights).max(), 0)
+    return float((_made_exact(blocks, R, upper, candidates) / weights).max())
 
 
-def _sharpened(blocks: Blocks, R: Array, pulls: Array, close: Array) -> Array:
-    if len(rows := np.flatnonzero(close.any(1))):
-        z = Pairs(blocks, close[rows]).pull(R[rows])
-        pulls[close] = np.sqrt(np.vecdot(z, z))
-    return pulls
+def _made_exact(blocks: Blocks, R: Array, upper: Array, where: Array) -> Array:
+    if len(rows := np.flatnonzero(where.any(1))):
+        z = Pairs(blocks, where[rows]).correlate(R[rows])
+        upper[where] = np.sqrt(np.vecdot(z, z))
+    return upper

@@ -5,8 +5,11 @@ t_i = lam weight_i is a smooth convex problem in one number for each group:
 
     C = I + Σ η_i K_i,    r = C⁻¹y,    f(η) = ½ yᵀr + ½ Σ t_i² η_i,    w_i = η_i F_iᵀr.
 
+A group's correlation with the residual is ‖F_iᵀr‖. At the optimum it equals the limit t_i if the
+group is active (η_i > 0), and is at most t_i otherwise. `restricted` adds the ridge.
+
 This file decides where to start and which groups to work on; `restricted` takes the steps. With
-hundreds of groups, `sweeps` is tried first, and the steps finish whatever it cannot.
+hundreds of groups, coordinate descent (`sweeps`) is tried first, and the steps finish the rest.
 """
 
 from collections.abc import Iterator
@@ -17,74 +20,79 @@ from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx.solvers.driver import State
 from semcvx.solvers.newton import sweeps
-from semcvx.solvers.newton.batch import Guess, LassoBatch, Point, SparseColumn, Trail, pack
-from semcvx.solvers.newton.correlations import measured
+from semcvx.solvers.newton.batch import Guess, LassoBatch, Point, Previous, SparseColumn, pack
+from semcvx.solvers.newton.correlations import screened
 from semcvx.solvers.newton.restricted import TINY, Restricted
 
-AIM = 5e-7  # The relative gap that the first iteration at each lam goes for.
-NEARLY = 0.98  # A group that pulls this share of its limit may well enter.
-ENTERING = 8  # So many groups may always enter at once.
-PATIENCE = 10  # Iterations without a gain.
-ROOM = 25_000_000  # The entries of all the matrices that are held at one time.
+AIM = 5e-7  # The relative gap that the first iteration at each lam tries to reach.
+NEARLY = 0.98  # A group joins the working set if its correlation is this share of its limit.
+ENTERING = 8  # So many groups may join at once, or as many as are active if that is more.
+PATIENCE = 10  # Give up after so many iterations in which no target improves.
+MAX_ENTRIES = 25_000_000  # In all the matrices that are held at one time.
 
 
 @stored("newton")
 def newton(problem: LassoBatch, w: Array) -> Iterator[State]:
-    """Improve every target on its working set, then measure the pull of all groups.
+    """Improve every target on its working set, then compute the correlations of all groups.
 
-    The iterates end if rounding, or what the factors leave out, keeps all targets from gaining.
+    The iterates end if rounding, or what the factors leave out, keeps all targets from improving.
     """
     points, lams = list(w), [problem.lam] * len(w)
-    guesses, pulls, trails = predict(problem, points)
-    aim, best, idle = np.full(len(w), AIM), np.full((2, len(w)), np.inf), 0
+    guesses, correlations, previous = extrapolate(problem, points)
+    aim, best, stalled = np.full(len(w), AIM), np.full((2, len(w)), np.inf), 0
     rounds = np.array([p.rounds if p.lam == problem.lam else min(p.rounds, 0) for p in points])
     while True:
         swept = (rounds >= 0) & (rounds < sweeps.ROUNDS) & sweeps.suit(problem)
-        if points[0].lam == problem.lam:  # The driver is not satisfied with these.
+        if points[0].lam == problem.lam:  # The last iterate's gap was too large.
             objective, excess, _ = problem.bounds(State(pack(points)))
             aim = np.clip(excess / (objective + TINY) / 100, 1e-15, AIM)
             swept &= excess > sweeps.FLOOR * objective
-            gained = (objective < (1 - 1e-11) * best[0]) | (excess < 0.9 * best[1])
-            best, idle = np.minimum(best, [objective, excess]), 0 if gained.any() else idle + 1
-            if idle == PATIENCE:
+            improved = (objective < (1 - 1e-11) * best[0]) | (excess < 0.9 * best[1])
+            best = np.minimum(best, [objective, excess])
+            stalled = 0 if improved.any() else stalled + 1
+            if stalled == PATIENCE:
                 return
-        chosen, complete = working_sets(guesses, pulls / problem.limits, swept)
+        chosen, complete = working_sets(guesses, correlations / problem.limits, swept)
         solutions, guesses = improve(problem, chosen & ~swept[:, None], guesses, aim * complete)
         found = sweeps.sweep(problem, chosen & swept[:, None], guesses, complete)
-        for j, solution, guess, settled in found:
-            solutions[j], guesses[j], rounds[j] = solution, guess, rounds[j] + 1 if settled else -1
-        pulls = measure(problem, points, solutions)
-        points = list(map(Point, solutions, pulls, guesses, lams, trails, rounds))
+        for j, solution, guess, converged in found:
+            solutions[j], guesses[j] = solution, guess
+            rounds[j] = rounds[j] + 1 if converged else -1
+        correlations = correlate(problem, points, solutions)
+        points = list(map(Point, solutions, correlations, guesses, lams, previous, rounds))
         yield State(pack(points))
 
 
-def predict(problem: LassoBatch, points: list[Point]) -> tuple[list[Guess], Array, list[Trail]]:
-    """Guess each target's solution and pulls at this lam, from those at the last two.
+def extrapolate(
+    problem: LassoBatch, points: list[Point]
+) -> tuple[list[Guess], Array, list[Previous]]:
+    """Guess each target's solution and correlations at this lam, from those at the last two.
 
-    The sizes ‖w_i‖, the pulls and the residual are nearly linear in lam; for a lasso, exactly so
-    until a group enters or leaves.
+    The sizes ‖w_i‖, the correlations and the residual are nearly linear in lam; for a lasso,
+    exactly so until a group enters or leaves.
     """
-    guesses, trails = [point.guess for point in points], [point.trail for point in points]
-    pulls, lam, last = np.array([point.pulls for point in points]), problem.lam, points[0].lam
+    guesses, previous = [point.guess for point in points], [point.previous for point in points]
+    correlations = np.array([point.correlations for point in points])
+    lam, last = problem.lam, points[0].lam
     if last in (lam, np.inf):
-        return guesses, pulls, trails
+        return guesses, correlations, previous
     eta, r = np.array([g.eta for g in guesses]), np.array([g.r for g in guesses])
-    now = np.hstack([last * eta, pulls, r])
-    reach = (lam - last) / (last - trails[0].lam)
-    if reach and abs(reach) < 2 and lam > last / 3:
-        ahead = now + reach * (now - np.array([trail.values for trail in trails]))
-        sizes, pulls, r = np.hsplit(ahead, [eta.shape[1], 2 * eta.shape[1]])
-        pulls = np.where(eta > 0, problem.lam * problem.weights.T, pulls)
+    now = np.hstack([last * eta, correlations, r])
+    stride = (lam - last) / (last - previous[0].lam)
+    if stride and abs(stride) < 2 and lam > last / 3:
+        ahead = now + stride * (now - np.array([each.values for each in previous]))
+        sizes, correlations, r = np.hsplit(ahead, [eta.shape[1], 2 * eta.shape[1]])
+        correlations = np.where(eta > 0, problem.lam * problem.weights.T, correlations)
         guesses = list(map(Guess, np.maximum(sizes, 0) * (eta > 0) / lam, r))
     elif problem.ridge:  # Then C depends on lam.
         guesses = list(map(Guess, eta, r))
-    return guesses, pulls, [Trail(last, values) for values in now]
+    return guesses, correlations, [Previous(last, values) for values in now]
 
 
 def working_sets(guesses: list[Guess], ratios: Array, swept: Array) -> tuple[Array, Array]:
-    """Mark each target's active groups and the nearest to entering, at most as many again.
+    """Mark each target's active groups, and the others of largest ratio correlation / limit.
 
-    Also return, for each target, whether that takes in every group above its limit.
+    Also return, for each target, whether the set includes every group above its limit.
     """
     active = np.array([guess.eta for guess in guesses]) > 0
     ratios[active] = 0
@@ -110,20 +118,20 @@ def improve(
 
 
 def batches(problem: LassoBatch, chosen: Array) -> list[Array]:
-    """Split the targets that have work to do, so that the matrices of each part fit in `ROOM`."""
+    """Split the targets with a chosen group, so that each part's matrices fit in `MAX_ENTRIES`."""
     M, counts, ranks = len(problem.Y), chosen.sum(1), chosen @ problem.blocks.sizes
     (busy,) = counts.nonzero()
     entries = M * np.minimum(ranks, M).sum() + (counts * (M + 2 * counts)).sum()
-    return np.array_split(busy, min(len(busy), entries // ROOM + 1)) if len(busy) else []
+    return np.array_split(busy, min(len(busy), entries // MAX_ENTRIES + 1)) if len(busy) else []
 
 
-def measure(problem: LassoBatch, points: list[Point], solutions: list[SparseColumn]) -> Array:
-    """Return the pulls on the new residuals: one product with F, for those that have changed."""
+def correlate(problem: LassoBatch, points: list[Point], solutions: list[SparseColumn]) -> Array:
+    """Return the correlations with the new residuals, recomputing only those that need it."""
     R = np.array([solution.residual for solution in solutions])
     before = np.array([point.solution.residual for point in points])
-    pulls, limits = np.array([point.pulls for point in points]), problem.limits
-    # A pull that was only bounded must be measured once its limit has fallen below it.
-    changed = np.any(before != R, axis=1) | np.any(pulls > limits, axis=1)
+    correlations, limits = np.array([point.correlations for point in points]), problem.limits
+    # An upper bound must be made exact once the limit has fallen below it.
+    changed = np.any(before != R, axis=1) | np.any(correlations > limits, axis=1)
     if changed.any():
-        pulls[changed] = measured(problem.blocks, R[changed], limits[changed])
-    return pulls
+        correlations[changed] = screened(problem.blocks, R[changed], limits[changed])
+    return correlations

@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from semcvx._base.types import Array
 
-EXCHANGES = 8  # Exchanging whole blocks usually ends in one or two rounds, but it can cycle.
+EXCHANGES = 8  # Block principal pivoting usually ends in one or two rounds, but it can cycle.
 
 
 class Quadratic:
@@ -14,7 +14,7 @@ class Quadratic:
     def __init__(self, H: Array) -> None:
         self.H = H.copy()
         self.H.ravel()[:: len(H) + 1] *= 1 + 1e-11  # Duplicated groups make H singular.
-        self._face, self._L = b"", H  # Which entries were free last time, and their factor.
+        self._face, self._L = b"", H  # The last set of free entries, and H's Cholesky factor there.
 
     def minimise(self, b: Array, x: Array) -> Array:
         """Return the best d such that x + d ≥ 0, for x ≥ 0.

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from semcvx._base.types import Array
-from semcvx.solvers.newton.blocks import Blocks, frozen
+from semcvx.solvers.newton.blocks import Blocks, read_only
 
-CALL = 200_000  # A small product takes as long as this many multiplications in a large one.
+CALL = 200_000  # One call for a small product costs as much as so many multiplications.
 
 
 class Pairs:
@@ -21,86 +21,86 @@ class Pairs:
     def __init__(self, blocks: Blocks, chosen: Array) -> None:
         self.blocks = blocks
         self.targets, self.groups = chosen.nonzero()
-        self.columns = blocks.table[self.groups, : blocks.sizes[self.groups].max()]
+        self.columns = blocks.padded_columns[self.groups, : blocks.sizes[self.groups].max()]
         self.starts = self.targets.searchsorted(np.arange(len(chosen)))
         self.of = [slice(*ends) for ends in pairwise([*self.starts.tolist(), len(self.groups)])]
         self._by_group = self.groups.argsort(kind="stable")
 
     def sum(self, x: Array) -> Array:
-        """Add up a number for each pair, by target."""
+        """Given a number for each pair, return each target's sum."""
         return np.add.reduceat(x, self.starts)
 
     def max(self, x: Array) -> Array:
-        """Return each target's largest."""
+        """Given a number for each pair, return each target's largest."""
         return np.maximum.reduceat(x, self.starts)
 
     def spans(self, starts: Array) -> Array:
-        """Return the first and the last row, plus one, of each pair's group."""
+        """Return ``starts[i], starts[i + 1]`` for the group i of each pair."""
         return np.column_stack([starts[self.groups], starts[self.groups + 1]])
 
-    def pull(self, R: Array) -> Array:
+    def correlate(self, R: Array) -> Array:
         """Return F_iᵀr_j for each pair (j, i)."""
-        z, live = np.zeros(self.columns.shape), np.any(R, axis=1)
+        z, nonzero = np.zeros(self.columns.shape), np.any(R, axis=1)
         if loops := self.blocks.loops:
-            loops.pull_pairs(*self._plan(live[self.targets]), np.ascontiguousarray(R), z)
+            loops.correlate_pairs(*self._indexed(nonzero[self.targets]), np.ascontiguousarray(R), z)
             return z
-        (pairs,) = live[self.targets].nonzero()
-        if self._dense(pairs, live):
-            Z = np.zeros((live.sum(), self.blocks.F.shape[1] + 1))
-            np.matmul(R[live], self.blocks.F, out=Z[:, :-1])
-            z[pairs] = Z.take(self._places(pairs, live))
+        (pairs,) = nonzero[self.targets].nonzero()
+        if self._dense_is_cheaper(pairs, nonzero):
+            Z = np.zeros((nonzero.sum(), self.blocks.F.shape[1] + 1))
+            np.matmul(R[nonzero], self.blocks.F, out=Z[:, :-1])
+            z[pairs] = Z.take(self._places(pairs, nonzero))
             return z
-        for F, run in self._runs(live[self.targets]):
-            z[run, : len(F)] = R.take(self.targets[run], 0).dot(F.T)
+        for F, own in self._by_factor(nonzero[self.targets]):
+            z[own, : len(F)] = R.take(self.targets[own], 0).dot(F.T)
         return z
 
-    def push(self, z: Array) -> Array:
-        """Return Σ_i F_i z_ji for each target j."""
+    def apply(self, z: Array) -> Array:
+        """Return Σ_i F_i z_ji for each target j. This is the adjoint of `correlate`."""
         R, used = np.zeros((len(self.of), len(self.blocks.F))), np.any(z, axis=1)
         if loops := self.blocks.loops:
-            loops.push_pairs(*self._plan(used), np.ascontiguousarray(z), R)
+            loops.apply_pairs(*self._indexed(used), np.ascontiguousarray(z), R)
             return R
-        (pairs,), live = used.nonzero(), self.max(used)
-        if self._dense(pairs, live):
-            Z = np.zeros((live.sum(), self.blocks.F.shape[1] + 1))
-            Z.put(self._places(pairs, live), z[pairs])
-            R[live] = Z[:, :-1] @ self.blocks.F.T
+        (pairs,), nonzero = used.nonzero(), self.max(used)
+        if self._dense_is_cheaper(pairs, nonzero):
+            Z = np.zeros((nonzero.sum(), self.blocks.F.shape[1] + 1))
+            Z.put(self._places(pairs, nonzero), z[pairs])
+            R[nonzero] = Z[:, :-1] @ self.blocks.F.T
             return R
-        for F, run in self._runs(used):
-            R[self.targets[run]] += z[run, : len(F)].dot(F)
+        for F, own in self._by_factor(used):
+            R[self.targets[own]] += z[own, : len(F)].dot(F)
         return R
 
-    def images(self, z: Array) -> Array:
+    def contributions(self, z: Array) -> Array:
         """Return F_i z_ji for each pair (j, i)."""
         U = np.zeros((len(z), len(self.blocks.F)))
-        for F, run in self._runs(np.any(z, axis=1)):
-            U[run] = z[run, : len(F)].dot(F)
+        for F, own in self._by_factor(np.any(z, axis=1)):
+            U[own] = z[own, : len(F)].dot(F)
         return U
 
-    def _plan(self, used: Array) -> tuple[Array, Array, Array, Array]:
+    def _indexed(self, used: Array) -> tuple[Array, Array, Array, Array]:
         """Return Fᵀ, the spans, the targets and the used pairs by group, for a compiled loop."""
-        Ft, order = frozen(self.blocks.F.T), self._by_group[used[self._by_group]]
+        Ft, order = read_only(self.blocks.F.T), self._by_group[used[self._by_group]]
         return Ft, self.spans(self.blocks.starts), self.targets.copy(), order
 
-    def _runs(self, used: Array) -> Iterator[tuple[Array, Array]]:
+    def _by_factor(self, used: Array) -> Iterator[tuple[Array, Array]]:
         """Yield each F_iᵀ with its pairs among those used."""
         pairs = self._by_group[used[self._by_group]]
         counts = np.bincount(self.groups[pairs])
         (groups,) = counts.nonzero()
         ends = pairwise([0, *counts[groups].cumsum().tolist()])
         for i, (first, last) in zip(groups.tolist(), ends, strict=True):
-            yield self.blocks.views[i], pairs[first:last]
+            yield self.blocks.transposes[i], pairs[first:last]
 
-    def _dense(self, pairs: Array, live: Array) -> bool:
+    def _dense_is_cheaper(self, pairs: Array, nonzero: Array) -> bool:
         """Whether one product with all of F is cheaper than one for each group."""
         calls = np.count_nonzero(np.bincount(self.groups[pairs]))
-        # Reading F at all costs as much as six rows do.
-        return bool(self.blocks.F.size * (live.sum() + 6) < CALL * calls)
+        # Reading F from memory costs as much as multiplying it by six residuals.
+        return bool(self.blocks.F.size * (nonzero.sum() + 6) < CALL * calls)
 
-    def _places(self, pairs: Array, live: Array) -> Array:
-        """Return where the pairs lie in a matrix with a row for each live target.
+    def _places(self, pairs: Array, nonzero: Array) -> Array:
+        """Return where the pairs lie in a matrix with a row for each target in `nonzero`.
 
         It has a spare last column, where the padding lands.
         """
-        rows = (live.cumsum() - 1)[self.targets[pairs], None]
+        rows = (nonzero.cumsum() - 1)[self.targets[pairs], None]
         return rows * (self.blocks.F.shape[1] + 1) + self.columns[pairs]

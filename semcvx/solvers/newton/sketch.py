@@ -1,4 +1,9 @@
-"""A small copy of many factors: their leading columns, in single precision."""
+"""The sketch: a smaller copy of the factors, with which large problems are screened quickly.
+
+It keeps the leading columns of each F_i, in single precision; nothing in it is random. It is used
+to bound each correlation ‖F_iᵀr‖ from above, and for coordinate descent. Residuals, and the
+correlations that decide a duality gap, are computed from F itself in double precision.
+"""
 
 from typing import NamedTuple
 
@@ -6,9 +11,9 @@ import numpy as np
 
 from semcvx._base.types import Array
 
-FAINT = 3e-8  # Columns with this share of the energy of a group's largest are left out.
+NEGLIGIBLE = 3e-8  # A group's last columns are dropped below this share of its top squared norm.
 TILE = 2048  # Columns in one product, so that its result stays in the cache.
-RANGE = 1e20  # Squares this far from 1 are still safe in single precision.
+RANGE = 1e20  # Squared norms between 1 / RANGE and RANGE are safe in single precision.
 
 
 class Sketch(NamedTuple):
@@ -16,14 +21,17 @@ class Sketch(NamedTuple):
 
     Attributes
     ----------
+    owners : array
+        The group of each row.
     curvature : array
-        The diagonal of a matrix that is no less than the Gram matrix of each group's rows.
+        For each group's rows B, the diagonal of a matrix H with H ⪰ BBᵀ.
     error : array
         A bound on how far ‖F_iᵀr‖ lies above its value in the sketch, for ‖r‖ = 1.
     """
 
     rows: Array
     starts: Array
+    owners: Array
     curvature: Array
     error: Array
 
@@ -31,34 +39,34 @@ class Sketch(NamedTuple):
         """Return an upper bound on ‖F_iᵀr‖ for each row r of R and each group i."""
         lengths = np.linalg.norm(R, axis=1, keepdims=True)
         unit = (R / np.where(lengths > 0, lengths, 1)).astype(np.float32)
-        return lengths * (group_norms(unit, self.rows.T, self.starts) + self.error)
+        return lengths * (group_norms(unit, self.rows.T, self.owners, len(self.error)) + self.error)
 
 
-def sketch(views: list[Array]) -> Sketch | None:
+def sketch(transposes: list[Array]) -> Sketch | None:
     """Return the sketch of these F_iᵀ, unless their scale is beyond single precision."""
-    energies = [np.vecdot(view, view) for view in views]
-    tops = np.array([energy.max(initial=0) for energy in energies])
-    if not all(map(len, views)) or np.any((tops > RANGE) | ((tops > 0) & (tops < 1 / RANGE))):
+    squares = [np.vecdot(Ft, Ft) for Ft in transposes]
+    tops = np.array([each.max(initial=0) for each in squares])
+    if not all(map(len, transposes)) or np.any((tops > RANGE) | ((tops > 0) & (tops < 1 / RANGE))):
         return None
-    ranks = [1 + np.flatnonzero(energy >= FAINT * energy.max())[-1] for energy in energies]
-    leading = [view[:rank] for view, rank in zip(views, ranks, strict=True)]
-    left = np.array([energy[rank:].sum() for energy, rank in zip(energies, ranks, strict=True)])
+    ranks = [1 + np.flatnonzero(each >= NEGLIGIBLE * each.max())[-1] for each in squares]
+    leading = [Ft[:rank] for Ft, rank in zip(transposes, ranks, strict=True)]
+    dropped = np.array([each[rank:].sum() for each, rank in zip(squares, ranks, strict=True)])
     # A product of M terms in single precision is off by less than M + 2 roundings.
-    rounding = (views[0].shape[1] + 2) * np.finfo(np.float32).eps
+    rounding = (transposes[0].shape[1] + 2) * np.finfo(np.float32).eps
     return Sketch(
         rows=np.concatenate(leading, dtype=np.float32),
         starts=np.cumsum([0, *ranks]),
+        owners=np.arange(len(ranks)).repeat(ranks),
         curvature=np.concatenate([np.abs(rows @ rows.T).sum(1) for rows in leading]),
-        error=np.sqrt(left) + rounding * np.sqrt([energy.sum() for energy in energies]),
+        error=np.sqrt(dropped) + rounding * np.sqrt([each.sum() for each in squares]),
     )
 
 
-def group_norms(R: Array, F: Array, starts: Array) -> Array:
-    """Return ‖F_iᵀr‖ for each row r of R, where F_i is the columns ``starts[i]:starts[i + 1]``."""
-    squares = np.zeros((len(R), len(starts) - 1))
-    all_owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
+def group_norms(R: Array, F: Array, owners: Array, groups: int) -> Array:
+    """Return ‖F_iᵀr‖ for each row r of R, where F_i is the adjacent columns with owner i."""
+    squares = np.zeros((len(R), groups))
     for first in range(0, F.shape[1], TILE):
-        Z, owners = R @ F[:, first : first + TILE], all_owners[first : first + TILE]
-        edges = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
-        squares[:, owners[edges]] += np.add.reduceat(np.square(Z, out=Z), edges, axis=1)
+        Z, tile = R @ F[:, first : first + TILE], owners[first : first + TILE]
+        starts = np.flatnonzero(np.append(True, tile[1:] != tile[:-1]))
+        squares[:, tile[starts]] += np.add.reduceat(np.square(Z, out=Z), starts, axis=1)
     return np.sqrt(squares)

@@ -1,6 +1,6 @@
 """Factorise C = I + Σ d_i P K_i P, where P = I - QQᵀ projects off the unpenalised columns.
 
-The factor only has to be close: Newton's method measures its residuals exactly, and corrects them.
+The factor only has to be close: Newton's method computes its residuals exactly, and corrects them.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from scipy.linalg.lapack import dpotrf, dtpttr
 from semcvx._base.types import Array
 from semcvx.solvers.newton.blocks import Blocks
 
-FAINT = 0.005  # A column that adds less than this to the trace of C is left out,
-LOST = 0.5  # as long as all of those add less than this. Below 1, corrections converge.
-LOW = 0.7  # Below this share of the samples, the rank is small.
+NEGLIGIBLE = 0.005  # A column that adds less than this to the trace of C is left out,
+MAX_DROPPED = 0.5  # as long as all of those add less than this. Below 1, corrections converge.
+LOW_RANK = 0.7  # Woodbury's identity is used if the rank is below this share of the samples.
 SINGLE = 1e4  # Up to this trace, single precision forms C to three digits or more.
 
 
@@ -53,10 +53,10 @@ System = Cholesky | Woodbury
 
 def factorise(blocks: Blocks, groups: Array, columns: Array, d: Array, Q: Array) -> System:
     """Return C for the weights `d` of `groups`, by the cheapest of three routes."""
-    shares, faint = (blocks.energy[columns] * d[:, None]).ravel(), FAINT
-    while shares.dot(shares <= faint) > LOST:
-        faint /= 3
-    (kept,) = (shares > faint).nonzero()
+    shares, cutoff = (blocks.squared_norms[columns] * d[:, None]).ravel(), NEGLIGIBLE
+    while shares.dot(shares <= cutoff) > MAX_DROPPED:
+        cutoff /= 3
+    (kept,) = (shares > cutoff).nonzero()
     if not len(kept):
         return Woodbury(np.empty((0, len(Q))))
     # Adding a stored kernel costs about as much as five columns do.
@@ -65,7 +65,7 @@ def factorise(blocks: Blocks, groups: Array, columns: Array, d: Array, Q: Array)
     B = blocks.F.T[columns.take(kept)]
     B *= np.sqrt(d).take(kept // columns.shape[1])[:, None]
     B = project_rows(B, Q)
-    if len(B) < LOW * len(Q):
+    if len(B) < LOW_RANK * len(Q):
         L = _cholesky(dsyrk(1.0, B.T, trans=1, lower=1))
         return Woodbury(dtrsm(1.0, L, B.T, side=1, lower=1, trans_a=1, overwrite_b=1).T)
     syrk = ssyrk if shares.sum() < SINGLE else dsyrk
@@ -97,5 +97,5 @@ def _cholesky(K: Array) -> Array:
         L, failed = dpotrf(K, lower=1, clean=0)
         if not failed or not np.isfinite(diagonal).all():
             return L
-        # Rounding in a huge K has swamped I. The steps that follow correct a larger shift.
+        # K is so large that rounding has erased I. Add more; later steps correct for that.
         diagonal += 1e-13 * len(K) * np.abs(K).max()
