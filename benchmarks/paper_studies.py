@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from benchmarks import paper_runs as runs
 from benchmarks.paper_runs import MODELS, Row
-from semcvx.io.atomic import replacing
+from semcvx._base.atomic import replacing
 
 MAIN = ("polynomial kernel", "Gaussian 0.01")
 SOLVERS = ("admm", "apg", "pg")

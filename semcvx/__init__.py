@@ -11,6 +11,7 @@ from semcvx._base.errors import (
     SolverError,
     TooLargeError,
 )
+from semcvx._base.identity import VERSION as __version__  # noqa: F401
 from semcvx._runtime.checkpoint import checkpoint
 from semcvx.kernels import Gaussian, Kernel, Laplacian, Linear, Polynomial
 from semcvx.model import SEM, Arrays, Fit, Problem, variants
@@ -42,8 +43,6 @@ if TYPE_CHECKING:
     from semcvx import plot as plot
     from semcvx import testing as testing
     from semcvx.selection.estimator import SEMEstimator as SEMEstimator
-
-__version__ = "0.1.0"
 
 __all__ = [
     "SEM",

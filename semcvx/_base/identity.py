@@ -1,8 +1,9 @@
-"""How classes and functions are known, whichever file they are in."""
+"""How this release, its classes and its functions are known, whichever file they are in."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+VERSION = "0.1.0"
 Definition = TypeVar("Definition")
 TAGS: dict[Any, str] = {}
 

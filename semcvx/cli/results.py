@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from semcvx import io, metrics
+from semcvx._base.atomic import check_writable, same_file
 from semcvx._base.errors import InputError
 from semcvx.cli.console import emit, say
 from semcvx.io import writing
-from semcvx.io.atomic import check_writable, same_file
 from semcvx.io.reading.data import Data
 from semcvx.io.reading.streams import label
 from semcvx.io.saving import archive

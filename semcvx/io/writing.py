@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from semcvx._base.atomic import replacing
 from semcvx._base.errors import InputError
-from semcvx.io.atomic import replacing
 from semcvx.io.reading.streams import PathLike
 from semcvx.model import Fit
 

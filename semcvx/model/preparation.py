@@ -127,7 +127,7 @@ class Prepared:
         return Summand(self.instance.loss), *self.instance.parts
 
     @property
-    def _identity(self) -> tuple:
+    def identity(self) -> tuple:
         """What a checkpoint knows the problem by. Coefficients hold only for these very factors."""
         table = self.table
         return self.model, table.Y, table.X, table.conditions, self.rows, self.encoding.features

@@ -125,7 +125,7 @@ def additive(*, kernel: KernelLike = GAUSSIAN, smoothness: float = 1.0) -> SEM:
 
 
 def robust(*, kernel: KernelLike = GAUSSIAN, delta: float = 0.25) -> SEM:
-    """The Huber loss, which an outlier in a target pulls on only so hard.
+    """The Huber loss, under which an outlier in a target has only a bounded influence.
 
     Examples
     --------

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semcvx import __version__, metrics
+from semcvx import metrics
+from semcvx._base.atomic import check_writable, replacing
 from semcvx._base.errors import ConvergenceWarning
-from semcvx.io.atomic import check_writable, replacing
+from semcvx._base.identity import VERSION
 from semcvx.model import Fit, prepared, with_terms
 from semcvx.plot import edge_functions, html, paths
 from semcvx.plot.criteria import selection
@@ -212,7 +213,7 @@ def _certificate(fit: Fit) -> str:
     if len(fit.history) > 1:
         caption = "The gap at the iterations where it was checked."
         parts += html.figure(lambda ax: convergence(fit, ax=ax), (5.6, 3.2), caption)
-    return parts + html.paragraph(f"Written by semcvx {__version__}.")
+    return parts + html.paragraph(f"Written by semcvx {VERSION}.")
 
 
 def _gap(fit: Fit) -> str:

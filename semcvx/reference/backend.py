@@ -24,6 +24,7 @@ OPTIONS = {
 NUMERICAL = (
     "That is a numerical failure. Try another solver, a larger max_iter or standardize=True."
 )
+MARGIN = 30  # Residuals within a tolerance can move the dual value by so many times as much.
 LONG = 100_000  # With more numbers than this in its matrix, a solve may take seconds.
 
 
@@ -76,7 +77,9 @@ def run(
         if scaled:
             scaled.write_back()
         # Unless the status is optimal, the dual point need not be feasible, and bounds nothing.
-        lower = size * (problem.solution.opt_val - abs(gap)) if status == cp.OPTIMAL else -math.inf
+        value = problem.solution.opt_val
+        doubt = abs(gap) + MARGIN * accuracy * max(abs(value), 1)
+        lower = size * (value - doubt) if status == cp.OPTIMAL else -math.inf
         return status, lower, problem.solver_stats.num_iters or 0
     kinds = {"infeasible": InfeasibleError, "unbounded": UnboundedError}
     kind = kinds.get(status.partition("_")[0], SolverError)

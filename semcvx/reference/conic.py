@@ -41,16 +41,13 @@ class Conic:
     def solve(self, lam: float, targets: Array) -> Solution:
         """Return W in the coordinates of the roots, with the conic solver's own idea of its gap."""
         if (limits := limits_of(self.instance, lam, targets)) is None:
-            groups, stated = (
-                np.arange(len(self.instance.columns)),
-                factored(self.instance, lam, targets),
-            )
+            stated = factored(self.instance, lam, targets)
             status, lower, iterations = self.run(stated)
             self._drop_small(stated)
         else:
-            groups, stated, (status, lower, iterations) = self._grow(lam, targets, limits)
+            stated, (status, lower, iterations) = self._grow(lam, targets, limits)
         blocks = [np.zeros((root.shape[1], len(targets))) for root in roots_of(self.instance)]
-        for g, block in zip(groups.tolist(), stated.v.blocks, strict=True):
+        for g, block in zip(stated.groups.tolist(), stated.v.blocks, strict=True):
             blocks[g] += block.value * self.instance.allowed[g, targets]
         for (g, j), w in stated.known.items():
             blocks[g][: w.size, j] = w.value[:, 0]
@@ -82,7 +79,7 @@ class Conic:
                 for x, value in zip(variables, start, strict=True):
                     x.value = value
             objective = _objective(stated)
-            if abs(objective - lower) <= self.tol / 10 * abs(objective) or status == cp.USER_LIMIT:
+            if abs(objective - lower) <= self.tol / 2 * abs(objective) or status == cp.USER_LIMIT:
                 break
             sizes = np.maximum(np.linalg.norm(stated.v.residual.value, axis=0), 1e-6 * first)
         return status, lower, count
@@ -116,7 +113,7 @@ class Conic:
                 return
         _keep(stated, found, effects > 0)
 
-    def _grow(self, lam: float, target: Array, limits: Array) -> tuple[Array, Factored, Any]:
+    def _grow(self, lam: float, target: Array, limits: Array) -> tuple[Factored, Any]:
         """Solve on a working set of groups, until all the others meet the dual condition."""
         groups, rounds = self._screen.guess(target[0], limits), 0
         while True:
@@ -137,7 +134,7 @@ class Conic:
         cost = np.nan_to_num(limits[groups], posinf=0) * np.ravel(stated.v.norms.value)
         present = cost > np.maximum(0.01 * (1 - ratios[groups]) * _objective(stated), 0)
         _keep(stated, stated.W.value, present[:, None])
-        return groups, stated, ending
+        return stated, ending
 
     @cached_property
     def _screen(self) -> Screen:
@@ -145,7 +142,7 @@ class Conic:
 
 
 def _keep(stated: Factored, W: Array, present: Array) -> None:
-    stated.W.value = W * present.repeat([block.shape[0] for block in stated.v.blocks], axis=0)
+    stated.W.value = W * stated.layout.spread(present)
 
 
 @np.errstate(all="ignore")

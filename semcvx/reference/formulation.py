@@ -1,5 +1,7 @@
 """The ground truth: a model as a CVXPY problem, in its literal and its factored form."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -10,6 +12,7 @@ from semcvx._base.memory import require
 from semcvx._base.types import Array
 from semcvx.reference.roots import half_of, regressors, roots_of
 from semcvx.statement.instance import Instance
+from semcvx.terms.layout import Layout
 from semcvx.terms.quantities import Variables
 
 # Numbers in the conic problem's matrix. At the first, a solve already takes many minutes.
@@ -68,6 +71,8 @@ class Factored(NamedTuple):
 
     problem: cp.Problem
     v: Variables
+    groups: Array
+    layout: Layout
     W: cp.Variable
     C: list[cp.Variable]
     known: dict[tuple[int, int], cp.Variable]
@@ -79,19 +84,14 @@ def factored(
     """State the problem in w = Rᵀα, where K = R Rᵀ. Any groups left out are zero."""
     groups = np.arange(len(instance.columns)) if groups is None else groups
     roots, T = [roots_of(instance)[g] for g in groups], len(targets)
-    sizes = [root.shape[1] for root in roots]
-    size = sum(sizes) * len(instance.Y) * T
+    starts = np.cumsum([0, *(root.shape[1] for root in roots)])
+    layout = replace(instance.layout.take(groups).select(targets), starts=starts)
+    size = starts[-1] * len(instance.Y) * T
     _require("factored", size, "Pass a few targets=, or use a hand-written solver.")
 
-    W = cp.Variable((sum(sizes), T), name="W")
-    blocks = [W[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    prediction = (
-        np.hstack(
-            [regressors(instance, *pair) for pair in zip(groups.tolist(), roots, strict=True)]
-        )
-        @ W
-    )
-    absent = ~instance.allowed[np.ix_(groups, targets)].repeat(sizes, axis=0)
+    W = cp.Variable((starts[-1], T), name="W")
+    prediction = np.hstack(list(map(partial(regressors, instance), groups, roots))) @ W
+    absent = ~layout.spread(instance.allowed[np.ix_(groups, targets)])
     b, constraints = [], [W[absent] == 0] if absent.any() else []
     for k, X in enumerate(_inputs(instance)):
         b.append(cp.Variable(T, name="b" if instance.input_count == 1 else f"b_{k}"))
@@ -100,15 +100,12 @@ def factored(
             constraints.append(b[-1][idle] == 0)
     rest, intercept, known = _unpenalised(instance, targets)
 
-    layout, residual = (
-        instance.layout.take(groups).select(targets),
-        instance.Y[:, targets] - prediction - rest,
-    )
-    v = Variables(layout, blocks, roots, _stack(b, T), residual)
+    residual = instance.Y[:, targets] - prediction - rest
+    v = Variables(layout, [W[span] for span in layout.spans], roots, _stack(b, T), residual)
     weight = cp.Parameter(nonneg=True, name="lam", value=lam)
     objective = instance.loss_of(v) + weight * instance.penalty.expression(v)
     problem = cp.Problem(cp.Minimize(objective), constraints + instance.constraints_of(v))
-    return Factored(problem, v, W, b + intercept, known)
+    return Factored(problem, v, groups, layout, W, b + intercept, known)
 
 
 def evaluate(instance: Instance, lam: float, blocks: list[Array], C: Array) -> tuple[float, float]:

@@ -41,7 +41,7 @@ def _by_slope(conic: Conic, targets: Array) -> float:
     units, size = units_of(instance, stated, sizes, always=True) or ({}, 1.0)
     v, R = stated.v, cp.Variable(stated.v.residual.shape, value=stated.v.residual.value)
     units[R.id] = np.where(sizes > 0, sizes, sizes.max()) / np.sqrt(R.shape[0])
-    free = Variables(v._layout, v.blocks, roots_of(instance), v.b, R)
+    free = Variables(stated.layout, v.blocks, roots_of(instance), v.b, R)
     link, held = v.residual == R, [*stated.problem.constraints, stated.W == 0]
     problem = cp.Problem(cp.Minimize(instance.loss_of(free)), [link, *held])
     try:
@@ -57,10 +57,9 @@ def _by_slope(conic: Conic, targets: Array) -> float:
 def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: float) -> float:
     """Return the limit of max ⟨G, U⟩ / g(U) as the budget for g(U) shrinks."""
     instance, U, v = conic.instance, stated.W, stated.v
-    at_zero = Variables(
-        v._layout, v.blocks, roots_of(instance), *(cp.Constant(x.value) for x in (v.b, v.residual))
-    )
-    absent = ~instance.allowed[:, v.targets].repeat([b.shape[0] for b in v.blocks], axis=0)
+    others = (cp.Constant(quantity.value) for quantity in (v.b, v.residual))
+    at_zero = Variables(stated.layout, v.blocks, roots_of(instance), *others)
+    absent = ~stated.layout.spread(instance.allowed[:, v.targets])
     if not (G := G * ~absent).any():
         return 0.0
     penalty, held = instance.penalty.expression(at_zero), instance.constraints_of(at_zero)

@@ -17,10 +17,8 @@ def empty_network(instance: Instance, stated: Factored) -> Array:
     targets = stated.v.targets
     root = np.sqrt(instance.weights_of(targets))
     Z, lengths = _columns(instance, targets)
-    pairs = zip(
-        root.T[..., None] * Z / lengths[:, None], (root * instance.Y[:, targets]).T, strict=True
-    )
-    C = (np.array([np.linalg.lstsq(A, y)[0] for A, y in pairs]) / lengths).T
+    A, Y = root.T[..., None] * Z / lengths[:, None], root * instance.Y[:, targets]
+    C = (np.array([np.linalg.lstsq(*pair)[0] for pair in zip(A, Y.T, strict=True)]) / lengths).T
     for x in stated.problem.variables():
         x.value = np.zeros(x.shape)
     for x, rows in zip(stated.C, _rows(stated, C), strict=True):
@@ -38,9 +36,9 @@ def units_of(
     v, root = stated.v, np.sqrt(len(instance.Y))
     sizes = np.where(sizes > 0, sizes, sizes.max() or root)
     lengths = []
-    for R, explicit in zip(v.fitted, v._layout.explicit, strict=True):
-        found = np.linalg.norm(R.args[0].value, axis=0)
-        lengths.append(found if explicit else np.full_like(found, found.max()))
+    for g in stated.groups:
+        found = np.linalg.norm(roots_of(instance)[g], axis=0)
+        lengths.append(found if instance.layout.explicit[g] else np.full_like(found, found.max()))
     units = {stated.W.id: sizes / _nonzero(np.concatenate(lengths), root)[:, None]}
     for x, rows in zip(stated.C, _rows(stated, _columns(instance, v.targets)[1].T), strict=True):
         units[x.id] = sizes / rows
@@ -63,10 +61,9 @@ def units_of(
 def affordable(stated: Factored, units: Array, penalty: Any, budget: float) -> Array:
     """Shrink each block's units until a step of one raises the penalty by about `budget`."""
     W, centre, units = stated.W, stated.W.value, units.copy()
-    ends = np.cumsum([block.shape[0] for block in stated.v.blocks])
     with np.errstate(all="ignore"):
         base = np.sum(penalty.value)
-        for rows in np.split(np.arange(len(units)), ends[:-1]):
+        for rows in stated.layout.spans:
             step, excess = np.zeros_like(units), 100.0
             while 10 < excess < np.inf:
                 step[rows] = units[rows]

@@ -78,7 +78,7 @@ def most():
     return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 Y, before = np.random.default_rng(0).normal(size=(40_000, 20)), most()
 problem = sc.SEM(sc.Gaussian(4.0)).problem(Y).solve(5.0).problem
-print(most() - before, prepared(problem).design.F.nbytes)
+print(most() - before, sc.model.prepared(problem).design.F.nbytes)
 """
     used, factors = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
     assert factors / 2 < used < 1.8 * factors < 8 * 40_000**2 / 10

@@ -8,9 +8,9 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+from semcvx._base.atomic import check_writable, replacing
 from semcvx._base.errors import InputError
 from semcvx.io import read_edges, write_edges
-from semcvx.io.atomic import check_writable, replacing
 
 NAMES = ["=1+1", "+a", "-b", "@c", "'=d", 'a "b", c', "<i>&amp;", "back\\", "NA", "007", "α β"]
 EDGES = pd.DataFrame({"source": NAMES[:-1], "target": NAMES[1:], "strength": range(10, 0, -1)})

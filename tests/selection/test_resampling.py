@@ -4,6 +4,7 @@ from sklearn.linear_model import Lasso
 from sklearn.model_selection import KFold
 
 import semcvx as sc
+from semcvx.model import prepared
 from semcvx.selection.cross_validation import split
 from semcvx.selection.stability import _halves
 
@@ -57,20 +58,20 @@ def test_the_two_rules_read_the_curve():
 
 
 def test_time_series_are_split_in_blocks_and_forgetting_models_forecast():
-    folds, _ = split(sc.variants.lagged(lags=2).problem(DATA.Y), 5, None, 0)
+    folds, _ = split(prepared(sc.variants.lagged(lags=2).problem(DATA.Y)), 5, None, 0)
     assert all((np.diff(test) == 1).all() for _, test in folds)
     assert np.concatenate([test for _, test in folds]).tolist() == list(range(58))
-    folds, _ = split(sc.variants.dynamic().problem(DATA.Y), 5, None, 0)
+    folds, _ = split(prepared(sc.variants.dynamic().problem(DATA.Y)), 5, None, 0)
     assert all(train.max() < test.min() for train, test in folds)
     assert folds[-1][1][-1] == 59
 
 
 def test_folds_keep_groups_whole_and_conditions_present():
     groups = np.arange(60) % 6
-    folds, _ = split(LINEAR.problem(DATA.Y), 3, groups, 0)
+    folds, _ = split(prepared(LINEAR.problem(DATA.Y)), 3, groups, 0)
     assert all(not set(groups[train]) & set(groups[test]) for train, test in folds)
     problem = LINEAR.problem(DATA.Y, conditions=np.arange(60) < 10)
-    assert [(test < 10).sum() for _, test in split(problem, 5, None, 0)[0]] == [2] * 5
+    assert [(test < 10).sum() for _, test in split(prepared(problem), 5, None, 0)[0]] == [2] * 5
     assert [(half < 10).sum() for half in _halves(problem, 4, 0)] == [5] * 4
 
 

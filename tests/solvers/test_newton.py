@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import cvxpy as cp
@@ -74,7 +75,16 @@ def norms(W, starts):
 
 def solve(problem, start=None, *, tol=1e-8, max_iter=200):
     start = start or State(problem.start(None))
-    return drive(newton, problem, start, tol=tol, max_iter=max_iter, every=1)
+    how = {"certify": LassoBatch.bounds, "select": LassoBatch.select, "floor": floor(problem)}
+    state, found, history = drive(
+        newton, problem, start, tol=tol, max_iter=max_iter, every=1, **how
+    )
+    converged = found.within(tol, floor(problem)).all()
+    return SimpleNamespace(state=state, history=history, converged=converged)
+
+
+def floor(problem):
+    return 1e-10 * (problem.Y**2).sum(0) / 2
 
 
 def judge(problem, state):
@@ -109,7 +119,7 @@ def optimum(problem, j):
 def assert_certified(problem, run, tol):
     objective, gap = judge(problem, run.state)
     assert run.converged
-    assert (gap <= 1.01 * tol * np.maximum(objective, problem.floor)).all()
+    assert (gap <= 1.01 * tol * np.maximum(objective, floor(problem))).all()
     assert run.history[-1, 1] == pytest.approx(objective.sum(), rel=1e-9)
 
 

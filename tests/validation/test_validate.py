@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import semcvx as sc
+from semcvx.model import prepared
 
 DATA = sc.datasets.forward(5, 40)
 PROBLEM = sc.SEM(sc.Polynomial(2)).problem(DATA.Y, DATA.X)
@@ -71,6 +72,8 @@ def test_it_fails_a_term_whose_prox_and_value_are_not_its_expression():
             return super().dual_norm(w) / 2
 
     problem = sc.SEM(sc.Linear(), penalty=Doubled()).problem(DATA.Y)
+    assert "Doubled.value contradicts" in sc.validate(problem, 2.0, ["apg"]).failures["apg"]
+    prepared(problem).fault = ""  # The reference must see it without the probe's help.
     report = sc.validate(problem, 2.0, solvers=["apg"])
     assert report.fits["apg"].converged
     assert "above the reference's" in report.failures["apg"]

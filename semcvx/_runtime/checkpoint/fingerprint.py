@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from semcvx._base.identity import TAGS
+from semcvx._base.identity import TAGS, is_builtin
 
 
 def fingerprint(value: Any) -> str:
-    """Return the SHA-256 of a value's content. An object may state that as its `_identity`."""
+    """Return the SHA-256 of a value's content. A problem states that as its `identity`."""
     digest = hashlib.sha256()
     for piece in _pieces(value, ()):
         digest.update(f"{piece}\0".encode(errors="replace") if isinstance(piece, str) else piece)
@@ -66,8 +66,8 @@ def _parts(value: Any) -> str | list[Any]:
     if issparse(value):
         matrix = value.tocsc()
         return [matrix.shape, matrix.data, matrix.indices.astype(int), matrix.indptr.astype(int)]
-    if hasattr(kind, "_identity"):
-        return list(value._identity)
+    if is_builtin(value) and hasattr(kind, "identity"):
+        return list(value.identity)
     if is_dataclass(kind) and _is_own(kind):
         # Options that are off are left out, so that a release with a new one reads older files.
         state = {f.name: getattr(value, f.name) for f in fields(kind)}

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from semcvx._base.atomic import replacing
 from semcvx._base.errors import InputError
 from semcvx._base.memory import require
 from semcvx._base.types import Array
-from semcvx.io.atomic import replacing
 from semcvx.io.reading.streams import PathLike
 from semcvx.io.saving import snapshot
 from semcvx.io.saving.vocabulary import spell, understand
