@@ -170,7 +170,7 @@ def test_ambiguity_names_the_flag_that_settles_it(content, flag, options, first_
         ("a\n71,5\n23,25\n40,5\n", "decimal comma"),
         ("größe,α\n1,2\n3,4".encode() + b"\xff", "stray byte on line 3"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 3, "not text"),
-        (gzip.compress(b"a,b\n1,2\n" * 50)[:-9], "cut short"),
+        (gzip.compress(b"a,b\n1,2\n" * 50, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_bad_input_names_cause_and_place(content, message, write):

@@ -130,7 +130,7 @@ def test_every_iterate_is_within_its_gap_of_the_conic_optimum(kind, ridge):
     problem = problem.at(0.03 * problem.lam)
     best = np.array([optimum(problem, j) for j in range(3)])
     for _, state in zip(range(15), newton(problem, problem.start(None)), strict=False):
-        objective, gap = problem.bounds(state)
+        objective, gap, _ = problem.bounds(state)
         assert objective == pytest.approx(judge(problem, state)[0], rel=1e-10)
         assert (objective - gap <= best * (1 + 1e-7)).all()
     assert objective == pytest.approx(best, rel=1e-6)
