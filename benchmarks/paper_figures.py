@@ -21,7 +21,7 @@ TITLES = {
 
 
 def _label(data: str, model: str) -> str:
-    return f"{model} SEM" + f", P = {DATA[data][1]}" * (model == "polynomial")
+    return f"{model} SEM" + (f", P = {DATA[data][1]}" if model == "polynomial" else "")
 
 
 def _error_axes(title: str) -> tuple[Figure, Mapping[str, Axes]]:

@@ -93,9 +93,9 @@ def worst_gap(X: Any, y: Any, starts: Any, lams: Any, W: Any) -> float:
     if len(W) < len(lams):
         return np.inf
     R = y - W @ X.T
-    sizes, pulls = (np.sqrt(np.add.reduceat(V**2, starts[:-1], axis=1)) for V in (W, R @ X))
+    sizes, slopes = (np.sqrt(np.add.reduceat(V**2, starts[:-1], axis=1)) for V in (W, R @ X))
     primal = (R**2).sum(1) / 2 + lams * sizes.sum(1)
-    theta = R / np.maximum(1, pulls.max(1) / lams)[:, None]
+    theta = R / np.maximum(1, slopes.max(1) / lams)[:, None]
     return float((1 - (theta @ y - (theta**2).sum(1) / 2) / primal).max())
 
 

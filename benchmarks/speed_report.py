@@ -98,7 +98,7 @@ def _label(case: Case) -> str:
 
 
 def _ratio(value: float, bound: bool) -> str:
-    return f"{'> ' * bound}{figure(value)} ×"
+    return f"{'> ' if bound else ''}{figure(value)} ×"
 
 
 def _cell(case: Case, timing: Timing, outcome: Outcome) -> str:

@@ -1,13 +1,13 @@
 """How close an estimated network is to the true one."""
 
 from collections.abc import Hashable, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import nearest
 from semcvx._base.types import Array, positive
 from semcvx.model import Fit
 
@@ -221,8 +221,6 @@ def _places(names: pd.Index, nodes: pd.Index, what: str) -> Array:
     places = nodes.get_indexer(names)
     if (places < 0).any():
         name = names[places < 0].tolist()[0]
-        known = {str(node): node for node in nodes.tolist()}
-        near = get_close_matches(str(name), known, n=1)
-        hint = f"Did you mean {known[near[0]]!r}?" if near else "Give both networks the same names."
-        raise InputError(f"The {what} names {name!r}, which is not among the nodes. {hint}")
+        hint = nearest(name, nodes.tolist()) or " Give both networks the same names."
+        raise InputError(f"The {what} names {name!r}, which is not among the nodes.{hint}")
     return places

@@ -1,8 +1,9 @@
 """What semcvx raises and warns. Every message names the cause and a remedy."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 from typing import Any
+
+from semcvx._base.text import nearest
 
 
 class InputError(ValueError):
@@ -84,8 +85,6 @@ class DataWarning(UserWarning):
 
 def unknown(kind: str, name: Any, choices: Sequence[Any]) -> InputError:
     """Return the error for a name that is not among the choices."""
-    spelt = {str(choice).lower(): choice for choice in choices}
-    nearest = get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
     shown = ", ".join(map(repr, choices[:15])) + (", …" if len(choices) > 15 else "")
-    hint = f"Did you mean {spelt[nearest[0]]!r}?" if nearest else f"Choose from {shown}."
-    return InputError(f"Unknown {kind} {name!r}. {hint}")
+    hint = nearest(name, choices, cutoff=0.5) or f" Choose from {shown}."
+    return InputError(f"Unknown {kind} {name!r}.{hint}")

@@ -1,10 +1,24 @@
-"""Text that can be printed wherever standard output goes."""
+"""The phrases that messages share, and text that can be printed on any console."""
 
 import sys
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 SPELLINGS = {"½": "(1/2)", "²": "^2", "⁻¹": "^-1", "ᵀ": "^T", "₁": "_1", "‖": "||", "≥": ">="}
 SPELLINGS |= {"×": "x", "…": "...", "→": "->", "Σ": "sum", "Φ": "Phi", "α": "alpha", "γ": "gamma"}
 SPELLINGS |= {"λ": "lam", "ω": "omega"}
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 edge" or "1,200 edges"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: object, known: Iterable[object], cutoff: float = 0.6) -> str:
+    """Return " Did you mean ...?" if one of the known names is close, and "" otherwise."""
+    folded = {str(other).casefold(): other for other in known}
+    close = get_close_matches(str(name).casefold(), folded, n=1, cutoff=cutoff)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
 
 
 def printable(text: str) -> str:

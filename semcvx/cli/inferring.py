@@ -13,12 +13,12 @@ import pandas as pd
 import semcvx as sc
 from semcvx import selection
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted
 from semcvx._base.types import positive
 from semcvx.cli import models, options, results
 from semcvx.cli.console import FAILED, say, warned
 from semcvx.cli.options import Command, flag
 from semcvx.io.reading.data import Data
-from semcvx.io.reading.messages import counted
 from semcvx.model import Fit
 
 MAX_TIMES = 50  # How many networks are printed for a time-varying model.

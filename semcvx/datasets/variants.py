@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import unknown
 from semcvx._base.memory import require
 from semcvx._base.types import Array, whole
 from semcvx.datasets.dataset import Dataset, generator, names, simulated, square
@@ -65,9 +64,7 @@ def for_variant(name: str, *, nodes: int = 6, samples: int = 48, seed: int = 0) 
     {'control': 24, 'treated': 24}
     """
     if name not in SIMULATORS:
-        near = get_close_matches(str(name), SIMULATORS, n=1)
-        hint = f"Did you mean {near[0]!r}?" if near else f"Choose from {', '.join(SIMULATORS)}."
-        raise InputError(f"There is no variant {name!r}. {hint}")
+        raise unknown("variant", name, list(SIMULATORS))
     N, M = whole("nodes", nodes, least=6), whole("samples", samples, least=8)
     require(8 * (6 * N * N + 8 * M * N), "This simulation", "Take fewer nodes or samples.")
     return SIMULATORS[name](generator(seed), N, M)

@@ -24,10 +24,8 @@ LEADING = 1e-4  # A known edge keeps the eigenvalues of K down to this share of 
 def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) -> Instance:
     """Return the model on these rows of the table."""
     layout, counted = encoding.layout, encoding.counted
-    X, in_condition = (
-        encoding.inputs(table, rows) * counted[:, None],
-        encoding.in_condition(table, rows),
-    )
+    X = encoding.inputs(table, rows) * counted[:, None]
+    in_condition = encoding.in_condition(table, rows)
     setting = Setting(layout, table.Y, table.X, rows)
     loss, penalty = model.loss._bind(setting), Sum(summands(model.penalty))._bind(setting)
     bound = [constraint._bind(setting) for constraint in model.constraints]
@@ -45,10 +43,8 @@ def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) 
     own = [part for part in terms if not is_builtin(part.term)]
     layout = replace(layout, features=encoding.features) if own else layout
     inputs, N = len(X) * in_condition.shape[1], len(layout.nodes)
-    b_shape, constrained = (
-        (inputs, N) if inputs > 1 else (N,),
-        not all(map(is_builtin, constraints)),
-    )
+    b_shape = (inputs, N) if inputs > 1 else (N,)
+    constrained = not all(map(is_builtin, constraints))
     cvxpy_only = tuple(
         part.name
         for part in own

@@ -58,10 +58,8 @@ class Fit:
     ) -> None:
         self.problem, self.nodes, self.lam, self.solver = problem, problem.nodes, lam, solver
         self._estimate = Estimate(problem._prepared, lam, solution, solver, tol)
-        self._encoding, self._columns = (
-            problem._prepared.encoding,
-            problem._prepared.table.Y.columns,
-        )
+        self._encoding = problem._prepared.encoding
+        self._columns = problem._prepared.table.Y.columns
         self.objective, self.converged = solution.objective, solution.converged
         self.gap = solution.gap if solution.certified else None
         self.iterations = int(solution.history[-1, 0])

@@ -67,10 +67,8 @@ class Prepared:
         design, found = self.design.compact, np.nan
         with one_thread():
             if not obstacle("admm", design):
-                method, parts = (
-                    by_prox if obstacle("newton", design) else by_formula,
-                    chunks(design),
-                )
+                method = by_prox if obstacle("newton", design) else by_formula
+                parts = chunks(design)
                 found = np.max(
                     [method(design.select(t)) for t in track(parts, len(parts), "lam_max")]
                 )

@@ -5,11 +5,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted
 from semcvx.model import Fit
 from semcvx.plot import style
 from semcvx.plot.graph import require_fit
 from semcvx.plot.paths import lam_axis
-from semcvx.plot.style import BLUE, GREY, INK, RED, count
+from semcvx.plot.style import BLUE, GREY, INK, RED
 
 
 def selection(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +49,7 @@ def selection(fit: Fit, *, ax: Axes | None = None) -> Axes:
     top.set_xlabel("edges on the path", color=INK, size=9)
     top.tick_params(color=GREY, labelcolor=INK, labelsize=9)
     top.spines["top"].set_color(GREY)
-    each = ", each target at its own λ" * (chosen.lam is None)
-    style.title(ax, f"{count(len(fit.edges), 'edge')} chosen{each}")
+    each = ", each target at its own λ" if chosen.lam is None else ""
+    style.title(ax, f"{counted(len(fit.edges), 'edge')} chosen{each}")
     style.legend(ax, entries)
     return ax

@@ -95,7 +95,7 @@ def convergence(fits: Any, *, ax: Axes | None = None) -> Axes:
             if len(gap) > 1:  # A fit's distance to itself says nothing.
                 gap = np.where(gap > 0, gap, np.nan)
         look, gap = _look(k), np.maximum(gap, 1e-16)
-        (line,) = ax.plot(history.iteration, gap, marker="." * (len(gap) < 15), **look)
+        (line,) = ax.plot(history.iteration, gap, marker="." if len(gap) < 15 else "", **look)
         good = fit.converged and name not in failed
         end = np.flatnonzero(np.isfinite(gap))[-1:]
         ax.plot(history.iteration.iloc[end], gap[end], "o" if good else "X", color=look["color"])
@@ -133,7 +133,7 @@ def _runs(fits: Any) -> list[tuple[Any, Fit]]:
     if isinstance(fits, Mapping):
         return list(fits.items())
     several = len({fit.lam for fit in found}) > 1
-    return [(fit.solver + f", λ = {fit.lam:.3g}" * several, fit) for fit in found]
+    return [(f"{fit.solver}, λ = {fit.lam:.3g}" if several else fit.solver, fit) for fit in found]
 
 
 def _ranking(network: Any) -> Any:

@@ -56,10 +56,8 @@ def draw(
     free = {name: labels for name, labels in free.items() if len(labels) > 1}
     curves = []
     for labels in product(*free.values()):
-        group, rows = (
-            dict(zip(free, labels, strict=True)) | which,
-            problem.rows[problem.encoding.counted],
-        )
+        group = dict(zip(free, labels, strict=True)) | which
+        rows = problem.rows[problem.encoding.counted]
         if "condition" in group and table.conditions is not None:
             rows = rows[table.conditions.iloc[rows].isin([group["condition"]]).to_numpy()]
         lag = group.get("lag", fit.problem.model.lags[0])
@@ -82,9 +80,9 @@ def draw(
         thinned |= len(shown) < len(x)
     lags = {lag for _, lag, *_ in curves}
     earlier = f", at lag {max(lags)}" if len(lags) == 1 and max(lags) else ""
-    some = f" ({MOST_POINTS:,} random samples)" * thinned
+    some = f" ({MOST_POINTS:,} random samples)" if thinned else ""
     style.frame(ax, short(source, 32) + earlier + some, f"partial residual of {short(target, 16)}")
     heading = f"{short(source, 18)} → {short(target, 18)}{picked(which)}"
-    style.title(ax, heading + ": no edge" * (not present))
+    style.title(ax, heading if present else f"{heading}: no edge")
     style.legend(ax, entries if len(curves) > 1 else [])
     return ax

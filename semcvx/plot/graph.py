@@ -49,6 +49,14 @@ class Graph:
         edges = edges[edges.value > 0].drop_duplicates(["source", "target"], ignore_index=True)
         return cls(nodes, edges)
 
+    @classmethod
+    def of_pairs(cls, given: Any, score: str, **which: Any) -> Self:
+        """Read a network with one edge for each pair. Coefficients keep their sign."""
+        signed = score == "coefficient" and isinstance(given, Fit)
+        if signed:  # Those of different conditions do not add up to anything.
+            estimate(given).one_of_each(("condition",), **which)
+        return cls.of(given, score, **which).pairs(signed=signed)
+
     def pairs(self, *, signed: bool = False) -> Self:
         """Merge the lags, kernels and conditions of each pair, as `Fit.matrix` does."""
         edges = self.edges if signed else self.edges.assign(value=self.edges.value**2)

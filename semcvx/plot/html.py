@@ -65,7 +65,7 @@ def page(title: str, lead: str, sections: Mapping[str, str]) -> str:
 
 def paragraph(words: str, kind: str = "") -> str:
     """Return a paragraph. The style sheet knows the kinds "note" and "warning"."""
-    return "<p" + f' class="{kind}"' * bool(kind) + f">{text(words)}</p>\n"
+    return (f'<p class="{kind}">' if kind else "<p>") + f"{text(words)}</p>\n"
 
 
 def tiles(figures: Mapping[str, Any]) -> str:

@@ -10,11 +10,12 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted
 from semcvx._base.types import Array
 from semcvx.model import Fit
 from semcvx.plot import style
 from semcvx.plot.graph import Graph, picked
-from semcvx.plot.style import BLUE, FAINT, GREY, INK, RED, count
+from semcvx.plot.style import BLUE, FAINT, GREY, INK, RED
 
 # Neither scale reaches white, so that the weakest edge differs from none.
 SIZES = LinearSegmentedColormap.from_list("sizes", ["#C3DEF0", BLUE, "#06294A"])
@@ -57,19 +58,19 @@ def adjacency(
     'Estimate: 1 correct, 1 false, 0 missed'
     """
     signed = score == "coefficient" and isinstance(fit, Fit)
-    graph = Graph.of(fit, score, **which).pairs(signed=signed)
+    graph = Graph.of_pairs(fit, score, **which)
     true = None if truth is None else graph.truth(truth)
     N, edges = len(graph.nodes), graph.edges
     side = 3.6 if N <= 15 else 5.2 if true is not None else 6.4
     if true is None:
         ax = right = style.axes(ax, (side + 1.3, side + 0.2))
-        heading = count(len(edges), "edge") if len(edges) else "No edges"
+        heading = counted(len(edges), "edge") if len(edges) else "No edges"
     else:
         ax, (left, right) = _pair(ax, side)
         source, target = np.nonzero(true)
         ones = np.ones(len(source))
         _matrix(left, graph.nodes, source, target, ones, cmap=ListedColormap([INK]))
-        style.title(left, f"Truth: {count(len(source), 'edge')}")
+        style.title(left, f"Truth: {counted(len(source), 'edge')}")
         judged = graph.judged(true).edges
         tally = (f"{(judged.kind == k).sum():,} {k}" for k in ("correct", "false", "missed"))
         heading = "Estimate: " + ", ".join(tally)
@@ -124,7 +125,8 @@ def _matrix(
     upright = 0.7 * font * max(map(len, names)) < side / len(ticks)
     ax.set_xticks(ticks, names, rotation=0 if upright else 90, **text)
     ax.set_yticks(ticks, names, **text)
-    ax.set_xlabel("target" + f" (a cell is {block} × {block} pairs)" * (block > 1), color=INK)
+    cell = f" (a cell is {block} × {block} pairs)" if block > 1 else ""
+    ax.set_xlabel(f"target{cell}", color=INK)
     ax.set_ylabel("source", color=INK)
     ax.tick_params(length=0 if len(ticks) == N else 2, color=GREY, labelcolor=INK)
     ax.spines[:].set(color=GREY, linewidth=0.6, visible=True)

@@ -8,12 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted
 from semcvx._base.types import Array, whole
 from semcvx.plot import style
 from semcvx.plot.drawing import DASHED, DOTTED, FEW_NODES, draw
 from semcvx.plot.graph import Graph, picked
 from semcvx.plot.positions import MOST_EDGES, arrange
-from semcvx.plot.style import BLUE, COLOURS, GREY, INK, RED, count
+from semcvx.plot.style import BLUE, COLOURS, GREY, INK, RED
 
 VERDICTS = {"correct": BLUE, "false": RED, "missed": GREY, "own past": COLOURS[2]}
 
@@ -119,9 +120,11 @@ def _given(positions: Mapping[Hashable, Any], nodes: pd.Index) -> Array:
 
 def _heading(N: int, shown: int, edges: pd.DataFrame, drawn: int, group: str) -> str:
     found = int((edges.value != 0).sum())
-    heading = f"{count(N, 'node')}, {count(found, 'edge') if found else 'no edges'}{group}"
-    left = [count(N - shown, "node" if drawn < found else "unlinked node")] * (0 < shown < N)
-    left += [count(found - drawn, "weaker edge")] * (drawn < found)
-    missed = len(edges) - max(drawn, found)
-    left += [count(missed, "missed edge")] * (missed > 0)
-    return heading + f"\nnot drawn: {', '.join(left)}" * bool(left)
+    heading = f"{counted(N, 'node')}, {counted(found, 'edge') if found else 'no edges'}{group}"
+    hidden = {
+        "node" if drawn < found else "unlinked node": N - shown if shown else 0,
+        "weaker edge": found - drawn,
+        "missed edge": len(edges) - max(drawn, found),
+    }
+    left = ", ".join(counted(number, noun) for noun, number in hidden.items() if number > 0)
+    return f"{heading}\nnot drawn: {left}" if left else heading

@@ -12,6 +12,7 @@ from semcvx import metrics
 from semcvx._base.atomic import check_writable, replacing
 from semcvx._base.errors import ConvergenceWarning
 from semcvx._base.identity import VERSION
+from semcvx._base.text import counted
 from semcvx.model import Fit, prepared, with_terms
 from semcvx.plot import edge_functions, html, paths
 from semcvx.plot.criteria import selection
@@ -21,7 +22,6 @@ from semcvx.plot.graph import Graph, require_fit
 from semcvx.plot.matrices import adjacency
 from semcvx.plot.networks import network
 from semcvx.plot.positions import MOST_EDGES
-from semcvx.plot.style import count
 from semcvx.terms.support import Support
 
 MOST_ROWS, MOST_FUNCTIONS, CLOSE_UP = 5000, 6, 50
@@ -92,8 +92,8 @@ def _network(fit: Fit, graph: Graph, true: Any) -> str:
     if graph.edges.empty and true is None:
         return html.paragraph("The network has no edges.")
     caption = "Arrows run from source to target; wider ones are stronger."
-    caption += " Names are written where there is room." * (not small)
-    caption += " The matrix below has all the edges." * (len(graph.edges) > MOST_EDGES)
+    caption += "" if small else " Names are written where there is room."
+    caption += " The matrix below has all the edges." if len(graph.edges) > MOST_EDGES else ""
     size = (6.4, 4.4) if small else (10, 7.5) if N <= FEW_NODES else (10, 9)
     picture = html.figure(lambda ax: network(fit, true, ax=ax), size, caption)
     if len(graph.edges) > 5 * CLOSE_UP:
@@ -119,7 +119,7 @@ def _edges(fit: Fit) -> str:
         words += " Frequency is the share of half-samples that selected it."
     parts = html.paragraph(words)
     if (left := len(fit.edges) - MOST_ROWS) > 0:
-        words = f"The table leaves out the weakest {count(left, 'edge')} of {len(fit.edges):,}."
+        words = f"The table leaves out the weakest {counted(left, 'edge')} of {len(fit.edges):,}."
         parts += html.paragraph(f"{words} Get all from --out edges.csv or fit.edges.", "note")
     return parts + html.table(fit.edges.head(MOST_ROWS), ("source", "target", "condition", "time"))
 
@@ -138,9 +138,8 @@ def _functions(fit: Fit, graph: Graph) -> str:
         for ax in np.ravel(axes)[len(shown) :]:
             ax.remove()
 
-    some = f"The {len(shown)} strongest of {len(pairs):,} linked pairs. " * (
-        len(shown) < len(pairs)
-    )
+    some = f"The {len(shown)} strongest of {len(pairs):,} linked pairs. "
+    some = some if len(shown) < len(pairs) else ""
     caption = (
         f"{some}The line is what the source adds to the target. The points are the target less all "
         "else that explains it. The penalty makes the line flatter than the points. A bend "
@@ -195,7 +194,7 @@ def _lam_path(fit: Fit, fits: Sequence[Fit] | None, true: Any) -> str:
     if fit.selection is not None and fit.selection.method in ("ebic", "stability"):
         caption += " The path has every edge; the fit has only those that selection kept."
     if short := sum(not step.converged for step in fits):
-        caption += f" {count(short, 'solve')} of the path did not converge."
+        caption += f" {counted(short, 'solve')} of the path did not converge."
     return html.figure(draw, (7, 4), caption)
 
 

@@ -10,11 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted
 from semcvx._base.types import Array, whole
 from semcvx.model import Fit
 from semcvx.plot import style
 from semcvx.plot.graph import Graph, require_fit
-from semcvx.plot.style import BLUE, COLOURS, DASHES, GREY, RED, count, short
+from semcvx.plot.style import BLUE, COLOURS, DASHES, GREY, RED, short
 
 NAMED = 6
 
@@ -53,7 +54,7 @@ def path(
     if not fits or any(fit.nodes != fits[0].nodes for fit in fits):
         raise InputError("fits must be a list of fits on the same nodes, as Problem.path gives.")
     fits.sort(key=lambda fit: -fit.lam)
-    graphs = [Graph.of(fit, score, **which).pairs(signed=score == "coefficient") for fit in fits]
+    graphs = [Graph.of_pairs(fit, score, **which) for fit in fits]
     nodes, lams = graphs[0].nodes, np.array([fit.lam for fit in fits])
     series = [
         pd.Series(g.edges.value.to_numpy(), g.edges.source * len(nodes) + g.edges.target)
@@ -68,7 +69,7 @@ def path(
     ax, entries = style.axes(ax, (6.4, 3.8)), []
     if true is None:
         for k, (i, j) in enumerate(zip(source[:NAMED], target[:NAMED], strict=True)):
-            look: Any = {"ls": DASHES[k // 3], "marker": "o" * (len(fits) == 1), "zorder": 3}
+            look: Any = {"ls": DASHES[k // 3], "marker": "" if fits[1:] else "o", "zorder": 3}
             (line,) = ax.plot(lams, values[k], color=COLOURS[k], lw=1.8, **look)
             entries.append((line, f"{short(nodes[i], 16)} → {short(nodes[j], 16)}"))
         bundles = [(values[NAMED:], GREY, "-", "other")]
@@ -86,9 +87,9 @@ def path(
             entries.append((style.key(colour, ls=dash, lw=1), f"{words} ({len(rows):,})"))
     ax.update_datalim(np.column_stack([lams, 0 * lams]))
     lam_axis(ax, lams, score)
-    some = f"The {len(pairs):,} strongest of " * (len(pairs) < len(peaks))
+    some = f"The {len(pairs):,} strongest of " if len(pairs) < len(peaks) else ""
     style.title(
-        ax, f"{some}{count(len(peaks), 'edge')} along the path" if len(peaks) else "No edges"
+        ax, f"{some}{counted(len(peaks), 'edge')} along the path" if len(peaks) else "No edges"
     )
     style.legend(ax, entries, loc="upper left")
     return ax

@@ -54,15 +54,15 @@ def _part(links: csr_array, aspect: float) -> Array:
     d **= 0.85  # So that a long chain curls up.
     N, rng = len(d), np.random.default_rng(0)
     weight = np.divide(1, d**2, out=np.zeros_like(d), where=d > 0)
-    pull, total = weight * d, weight.sum(1, keepdims=True)
+    weighted, total = weight * d, weight.sum(1, keepdims=True)
     # Start from classical scaling on some pivots. The noise parts nodes with the same neighbours.
     squares = d[:, :: max(1, N // 50)] ** 2
     squares = squares - squares.mean(0) - squares.mean(1, keepdims=True) + squares.mean()
     xy = np.linalg.svd(squares, full_matrices=False)[0][:, :2] * np.sqrt(N) * d.mean() / 2
     xy += 0.05 * rng.standard_normal((N, 2))
     for _ in range(np.clip(30_000 // N, 25, 150)):
-        push = pull / (cdist(xy, xy) + 1e-9)
-        goal = (weight @ xy + push.sum(1, keepdims=True) * xy - push @ xy) / total
+        ratios = weighted / (cdist(xy, xy) + 1e-9)
+        goal = (weight @ xy + ratios.sum(1, keepdims=True) * xy - ratios @ xy) / total
         xy += 0.9 * (goal - xy)
     xy -= xy.mean(0)
     xy = xy @ np.linalg.svd(xy, full_matrices=False)[2].T

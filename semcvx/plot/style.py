@@ -85,11 +85,6 @@ def short(name: Any, most: int = 24) -> str:
     return text if len(text) <= most else f"{text[: most - 1 - half]}…{text[-half:]}"
 
 
-def count(number: int, noun: str) -> str:
-    """Return "1 edge" or "1,200 edges"."""
-    return f"{number:,} {noun}" + "s" * (number != 1)
-
-
 def literal(words: str) -> dict[str, Any]:
     """Return the properties of a text that is not mathematics, with fonts for all its letters."""
     usual = font_manager.findfont(font_manager.FontProperties())

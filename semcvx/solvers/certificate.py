@@ -60,10 +60,8 @@ def optimality(problem: Composite, state: State) -> tuple[Array, list[Share], Ar
     if "duals" in memory:
         step, duals, sweeps = 1 / memory["rho"], memory["duals"][:, :D].copy(), 1
     else:
-        step, sweeps = (
-            np.full(w.shape[1], 1 / problem.lipschitz),
-            SWEEPS if problem._obstacle else 1,
-        )
+        step = np.full(w.shape[1], 1 / problem.lipschitz)
+        sweeps = SWEEPS if problem._obstacle else 1
         duals = np.zeros((len(problem._pieces), *w[:D].shape))
     theta = problem._design.data_fit.descent(A.predict(w))
     left = A.adjoint(theta)

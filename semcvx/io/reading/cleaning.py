@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from semcvx._base.errors import InputError
-from semcvx.io.reading.messages import counted, listed, note
+from semcvx._base.text import counted
+from semcvx.io.reading.messages import listed, note
 from semcvx.io.reading.table import FileTable
 
 MISSING = ("drop", "impute")

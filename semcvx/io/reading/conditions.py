@@ -3,7 +3,8 @@
 import os
 
 from semcvx._base.errors import InputError
-from semcvx.io.reading.messages import listed, nearest
+from semcvx._base.text import nearest
+from semcvx.io.reading.messages import listed
 from semcvx.io.reading.numbers import is_missing
 from semcvx.io.reading.rows import read_list
 from semcvx.io.reading.streams import PathLike, label

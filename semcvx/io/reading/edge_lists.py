@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from semcvx._base.errors import InputError
-from semcvx.io.reading.messages import nearest
+from semcvx._base.text import nearest
 from semcvx.io.reading.numbers import is_number, to_float
 from semcvx.io.reading.rows import Row, read_list
 from semcvx.io.reading.streams import PathLike, label

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 
 from semcvx._base.errors import InputError
-from semcvx.io.reading.messages import counted, note
+from semcvx._base.text import counted
+from semcvx.io.reading.messages import note
 from semcvx.io.reading.numbers import is_missing, is_number, is_whole, is_word
 from semcvx.io.reading.rows import COMMENT_MARKS, Row
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted, nearest
 from semcvx.io.reading.labels import counts_rows
-from semcvx.io.reading.messages import counted, listed, nearest, note
+from semcvx.io.reading.messages import listed, note
 from semcvx.io.reading.table import FileTable
 
 

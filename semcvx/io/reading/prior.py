@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import nearest
 from semcvx.io.reading.edge_lists import node_named
-from semcvx.io.reading.messages import nearest
 from semcvx.io.reading.numbers import to_float
 from semcvx.io.reading.rows import Row, read_list
 from semcvx.io.reading.streams import PathLike, label

@@ -14,8 +14,9 @@ from typing import BinaryIO, NamedTuple
 import pandas as pd
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import nearest
 from semcvx.io.reading.arrays import library
-from semcvx.io.reading.messages import listed, nearest
+from semcvx.io.reading.messages import listed
 from semcvx.io.reading.numbers import SPREADSHEET_ERRORS, is_number, is_word
 from semcvx.io.reading.streams import FORMATS, PathLike, decode, label, opened
 

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.text import counted, nearest
 from semcvx._base.types import Array
 from semcvx.io.reading import labels, numbers
 from semcvx.io.reading.grid import Grid, Options, read_grid
-from semcvx.io.reading.messages import counted, listed, nearest, note
+from semcvx.io.reading.messages import listed, note
 from semcvx.io.reading.streams import PathLike
 
 

@@ -59,11 +59,9 @@ class Encoding:
     @classmethod
     def learn(cls, model: Declaration, table: Table, rows: Array, counted: Array) -> Self:
         """Learn from these rows of the table, and from those that their lags reach back to."""
-        values, nodes, kernels = (
-            table.Y.to_numpy(),
-            tuple(table.Y.columns.tolist()),
-            kernels_of(model),
-        )
+        values = table.Y.to_numpy()
+        nodes = tuple(table.Y.columns.tolist())
+        kernels = kernels_of(model)
         units = Units.of(values[rows[counted]], model.standardize)
         conditions = None if table.conditions is None else pd.Index(table.conditions.unique())
         C = 1 if conditions is None else len(conditions)
@@ -75,10 +73,8 @@ class Encoding:
         # The mask of edges as it is built, and each group's values.
         require(3 * len(source) * len(nodes) + 8 * count * len(rows), "The problem", SMALLER)
         for g in track(range(count), count, "Factorising"):
-            u, name = (
-                units.apply(values[rows - lag[g], source[g]], source[g]),
-                repr(nodes[source[g]]),
-            )
+            u = units.apply(values[rows - lag[g], source[g]], source[g])
+            name = repr(nodes[source[g]])
             columns.append(Column(kernels[kernel[g]][1]._adapt(u[counted]), u))
             basis, F = factorise(columns[-1].kernel, u[counted], centre=model.intercept, name=name)
             bases.append(basis)
@@ -165,11 +161,9 @@ class Encoding:
 
     def regressors(self, table: Table, rows: Array, groups: Array) -> Array:
         """Return the features of these groups on these rows, zero outside each one's condition."""
-        layout, values, in_condition = (
-            self.layout,
-            table.Y.to_numpy(),
-            self.in_condition(table, rows),
-        )
+        layout = self.layout
+        values = table.Y.to_numpy()
+        in_condition = self.in_condition(table, rows)
         blocks = [np.zeros((len(rows), 0))]
         for g in groups:
             u = self.units.apply(values[rows - layout.lag[g], layout.source[g]], layout.source[g])
