@@ -1,3 +1,4 @@
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -215,3 +216,50 @@ def test_plain_values_survive_and_are_told_apart(one, other):
 def test_objects_are_never_pickled():
     with pytest.raises(TypeError, match="cannot hold"):
         codec.dumps(np.array([object()]))
+
+
+@pytest.mark.parametrize(
+    ("with_prox", "work"),
+    [
+        (True, lambda model: model.problem(DATA.Y).solve(3.0, "admm")),
+        (True, lambda model: model.problem(DATA.Y).solve(3.0, "clarabel")),
+        (False, lambda model: model.problem(DATA.Y).solve(3.0)),
+        (True, lambda model: sc.infer(DATA.Y, model=model, select="cv", cv=2)),
+    ],
+)
+def test_an_edit_that_no_fingerprint_sees_leaves_nothing_stale(
+    path, calls, monkeypatch, with_prox, work
+):
+    class Outside(sc.Penalty):
+        def expression(self, v):
+            return float(os.getenv("PRICE")) * cp.sum(v.norms)
+
+        if with_prox:
+
+            def prox(self, w, step):
+                return w.with_norms(np.maximum(w.norms - float(os.getenv("PRICE")) * step, 0))
+
+    model, fits = sc.SEM(sc.Linear(), penalty=Outside() + sc.GroupLasso()), []
+    for price in "1", "3", "3":
+        monkeypatch.setenv("PRICE", price)
+        calls.clear()
+        with sc.checkpoint(path):
+            fits.append(work(model))
+    assert not calls
+    fresh = work(model)
+    assert fits[1].edges.equals(fresh.edges)
+    assert (fits[1].lam, fits[1].objective) == (fresh.lam, fresh.objective)
+    assert (fits[0].lam, fits[0].objective) != (fresh.lam, fresh.objective)
+
+
+def test_an_edit_behind_a_function_of_weights_leaves_nothing_stale(path, monkeypatch):
+    def weights(Y, X):
+        return float(os.getenv("PRICE")) ** np.triu(np.ones((5, 5)))
+
+    model = sc.SEM(sc.Linear(), penalty=sc.GroupLasso(weights=weights))
+    for price in "1", "30":
+        monkeypatch.setenv("PRICE", price)
+        with sc.checkpoint(path):
+            found = model.problem(DATA.Y).solve(3.0), sc.infer(DATA.Y, model=model)
+    assert found[0].edges.equals(model.problem(DATA.Y).solve(3.0).edges)
+    assert found[1].edges.equals(sc.infer(DATA.Y, model=model).edges)

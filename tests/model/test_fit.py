@@ -1,4 +1,6 @@
+import io
 import pickle
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -103,3 +105,48 @@ def test_a_model_is_an_immutable_value_and_a_fit_can_be_pickled():
         make().intercept = False
     fit = make().problem(*lone_edge()).solve(1.0)
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).edges, fit.edges)
+
+
+def test_new_inputs_are_matched_as_the_fitted_ones_were():
+    data = sc.datasets.forward(4, 40)
+    fit = sc.SEM(sc.Linear()).problem(data.Y, data.X).solve(1.0)
+    wanted, shuffled = fit.predict().to_numpy(), data.X.iloc[:, ::-1]
+    for Y in data.Y, data.Y.to_numpy(), data.Y.iloc[:, [2, 0, 3, 1]]:
+        np.testing.assert_allclose(fit.predict(Y, shuffled), wanted)
+        np.testing.assert_allclose(fit.predict(Y, data.X.to_numpy()), wanted)
+    with pytest.raises(sc.InputError, match="'z'"):
+        fit.predict(data.Y.to_numpy(), data.X.rename(columns={"y0": "z"}))
+
+
+def test_coefficients_of_different_conditions_are_not_added_up():
+    a = np.tile(np.linspace(-1, 1, 10), 2)
+    Y, labels = pd.DataFrame({"a": a, "b": a * np.repeat([2, -2], 10)}), ["up"] * 10 + ["down"] * 10
+    fit = sc.SEM(sc.Linear()).problem(Y, conditions=labels).solve(1e-5)
+    for label, slope in ("up", 2), ("down", -2):
+        found = fit.matrix("coefficient", condition=label).at["a", "b"]
+        assert found == pytest.approx(slope, rel=1e-4)
+    for show in fit.matrix, lambda score: sc.plot.adjacency(fit, score=score):
+        with pytest.raises(sc.InputError, match="Pass condition="):
+            show("coefficient")
+
+
+def test_with_instruments_the_edges_predict_from_the_sources_as_observed():
+    data = sc.datasets.forward(4, 60)
+    fit = sc.variants.instrumental().problem(data.Y, data.X).solve(1.0)
+    parts = [[fit.function(i, j, data.Y[i]) for i in fit.nodes if i != j] for j in fit.nodes]
+    rest = fit.predict() - np.sum(parts, axis=1).T - data.X * fit.b
+    assert len(fit.edges)
+    np.testing.assert_allclose(rest.std(), 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "utf-8"])
+def test_everything_prints_on_any_console(encoding):
+    data, console = sc.datasets.forward(4, 30), io.TextIOWrapper(io.BytesIO(), encoding)
+    fit = sc.infer(data.Y, data.X)
+    models = [sc.variants.get(name) for name in sc.variants.CATALOGUE]
+    with redirect_stdout(console):
+        print(*models, fit, fit.problem, fit.selection, sc.validate(fit.problem, 1.0), flush=True)
+    text = console.buffer.getvalue().decode(encoding)
+    assert ("λ" in text) == (encoding == "utf-8")
+    assert "\\u" not in text
+    assert "\\x" not in text

@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
@@ -37,3 +39,50 @@ def test_ctrl_c_inside_a_conic_solver_is_not_taken_for_a_failure(monkeypatch, so
     monkeypatch.setattr(SolvingChain, "solve_via_data", lambda *_, **__: {"info": info})
     with pytest.raises(KeyboardInterrupt):
         PROBLEM.solve(LAM, solver)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
+@pytest.mark.parametrize("scales", [1e-7, 1e7, [1e8, 1, 1, 1], [1e-6, 1, 1e4, 1]])
+def test_the_units_of_the_data_do_not_defeat_a_conic_solver(scales, solver):
+    pytest.importorskip(solver)
+    Y = sc.datasets.forward(4, 40, seed=5).Y * scales
+    problem = sc.SEM(sc.Linear(), standardize=False).problem(Y)
+    fit = problem.solve(0.02 * problem.lam_max, solver)
+    assert fit.converged
+    assert fit.gap <= 1e-6
+    assert fit.objective == pytest.approx(problem.solve(fit.lam).objective, rel=2e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("failure", "constraints"),
+    [
+        (backend.InfeasibleError, []),
+        (backend.InfeasibleError, [sc.Sign(1)]),
+        (backend.UnboundedError, []),
+    ],
+)
+def test_a_status_that_the_model_cannot_have_caused_is_called_numerical(
+    monkeypatch, failure, constraints
+):
+    monkeypatch.setattr(backend, "run", Mock(side_effect=failure("It failed.")))
+    problem = sc.SEM(sc.Linear(), constraints=constraints).problem(sc.datasets.forward(3, 20).Y)
+    with pytest.raises(sc.SolverError, match=r"^It failed\. That is a numerical failure"):
+        problem.solve(1.0, "clarabel")
+
+
+@pytest.mark.parametrize("model", [sc.SEM(sc.Gaussian()), sc.variants.robust()])
+def test_the_status_optimal_is_not_taken_on_trust(monkeypatch, model):
+    """The conic solver stops early, and claims that its value is the optimum."""
+    run = backend.run
+
+    def hasty(problem, scales, solver, tol, max_iter):
+        _, _, count = run(problem, scales, solver, 100.0, max_iter)
+        return "optimal", problem.objective.value, count
+
+    problem = model.problem(sc.datasets.forward(3, 30).Y)
+    best = problem.solve(0.1 * problem.lam_max)
+    monkeypatch.setattr(backend, "run", hasty)
+    with pytest.warns(sc.ConvergenceWarning):
+        fit = problem.solve(best.lam, "clarabel")
+    assert not fit.converged
+    assert fit.gap >= 1 - best.objective / fit.objective > 1e-5

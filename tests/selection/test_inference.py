@@ -202,3 +202,21 @@ def test_constant_and_duplicated_columns_are_named_and_survived():
 def test_bad_options_are_named(options, message):
     with pytest.raises(sc.InputError, match=message):
         sc.infer(*chain(20), **options)
+
+
+def test_a_loss_that_reads_the_edges_is_scored_on_held_out_residuals_alone():
+    class Plain(sc.Loss):
+        def expression(self, v):
+            return cp.sum_squares(v.residual) / 2
+
+    class Shrinking(Plain):
+        def expression(self, v):
+            return super().expression(v) + 1e-9 * cp.sum_squares(v.W)
+
+    Y = sc.datasets.forward(3, 40).Y
+    plain, found = (
+        sc.infer(Y, model=sc.SEM(sc.Linear(), loss=k()), cv=2) for k in (Plain, Shrinking)
+    )
+    assert len(found.edges)
+    assert found.lam == pytest.approx(plain.lam, rel=1e-4)
+    np.testing.assert_allclose(found.strength, plain.strength, atol=1e-3)

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import semcvx as sc
+from semcvx.solvers import lam_max
+from semcvx.solvers.proximal import inputs
 
 DATA = sc.datasets.forward(5, 30, nonlinear=True)
 PROBLEM = sc.SEM(sc.Gaussian()).problem(DATA.Y, DATA.X)
@@ -108,3 +110,14 @@ def test_a_tiny_lam_is_certified_and_an_impossible_tolerance_is_named():
     assert problem.solve(1e-4 * problem.lam_max).gap <= 1e-6
     with pytest.warns(sc.ConvergenceWarning, match="raise tol or lam.$"):
         problem.solve(1e-4 * problem.lam_max, tol=1e-15)
+
+
+@pytest.mark.parametrize(("module", "cap"), [(lam_max, "ROUNDS"), (inputs, "STEPS")])
+def test_lam_max_is_right_when_an_inner_loop_runs_out(monkeypatch, module, cap):
+    def found():
+        model = sc.SEM(sc.Linear(), loss=sc.Huber(0.05), penalty=sc.GroupLasso() + sc.Nuclear())
+        return model.problem(np.exp(sc.datasets.forward(4, 30).Y)).lam_max
+
+    wanted = found()
+    monkeypatch.setattr(module, cap, 1)
+    assert found() == pytest.approx(wanted, rel=1e-3)
