@@ -129,3 +129,10 @@ class Prepared:
         """What a checkpoint knows the problem by. Coefficients hold only for these very factors."""
         table = self.table
         return self.model, table.Y, table.X, table.conditions, self.rows, self.encoding.features
+
+    @property
+    def former(self) -> "Prepared":
+        """The problem as checkpoints of version 1 knew it: every row set the scales."""
+        given = self.model, self.table, self.rows
+        with one_thread():
+            return Prepared(*given, Encoding.learn(*given, counted=self.rows >= 0))

@@ -47,6 +47,15 @@ def test_a_checkpoint_resumes_with_nothing_computed(version, solver, tmp_path, m
     assert_frame_equal(saved.predict(), fresh.predict(), atol=1e-3)
 
 
+def test_a_checkpoint_whose_scales_were_wrong_opens_and_is_computed_again(tmp_path):
+    Y = np.array([[1, 3], [1, -1], [-1, 3], [-1, -1]], dtype=float)
+    model = sc.SEM(sc.Linear(), loss=sc.LeastSquares(weights=[1, 0, 2, 1]))
+    without = sc.SEM(sc.Linear(), loss=sc.LeastSquares(weights=[1, 2, 1])).problem(Y[[0, 2, 3]])
+    with sc.checkpoint(shutil.copy(HERE / "version1_zero_weights.checkpoint", tmp_path)):
+        found = model.problem(Y).solve(0.1)
+    assert found.objective == pytest.approx(without.solve(0.1).objective)
+
+
 def test_models_and_jobs_keep_the_keys_of_version_1():
     names = "kernel polynomial linear elastic-net adaptive multi-kernel additive "
     names += "robust instrumental lagged dynamic fused low-rank subspace"

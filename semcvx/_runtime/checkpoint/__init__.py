@@ -69,7 +69,7 @@ def ledger(
         return None
     known_as = fingerprint(subject)
     if not nested:
-        store.admit(known_as)
+        store.admit(known_as, lambda: fingerprint(getattr(subject, "former", subject)))
     behaviour = [] if checked else getattr(subject, "behaviour", [])
     common = fingerprint((known_as, (function, [*settings, *behaviour])))
     return Ledger(store, [fingerprint((common, job)) for job in jobs], nested)

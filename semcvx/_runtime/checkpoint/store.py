@@ -6,7 +6,7 @@ a larger job. Version 2 differs from version 1 only in how `codec` names a recor
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from zipfile import BadZipFile
@@ -61,11 +61,14 @@ class Store:
         """Let go of the file."""
         self._database.close()
 
-    def admit(self, subject: str) -> None:
-        """Note a problem. The first one of a run must be known to the file, unless that is new."""
+    def admit(self, subject: str, former: Callable[[], str]) -> None:
+        """Note a problem. The first one of a run must be known to the file, unless that is new.
+
+        `former` gives the fingerprint that an earlier release would have known it by.
+        """
         with self._reporting(), self._database:
             known = self._column("SELECT fingerprint FROM subjects")
-            if known and subject not in known and not self._matched:
+            if known and subject not in known and not self._matched and former() not in known:
                 raise InputError(
                     f"The checkpoint {self.name} was made from other data or another model (fit "
                     "and rank have different ones), or on a machine that rounds differently. "
