@@ -408,10 +408,11 @@ def test_a_fit_is_the_same_to_the_bit_whatever_befalls_numbas_cache(tmp_path):
     script = """
 import semcvx as sc
 from semcvx.solvers.newton import blocks
+from semcvx.solvers.newton.reduction import blocks_of
 blocks.LARGE = 0
 problem = sc.SEM(sc.Gaussian()).problem(sc.datasets.forward(10, 60).Y)
 fit = problem.solve(0.3 * problem.lam_max)
-assert problem._design.blocks.loops.descend.signatures
+assert blocks_of(sc.model.prepared(problem).design).loops.descend.signatures
 print(fit.objective, fit.edges.strength.tolist())
 """
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
