@@ -169,7 +169,7 @@ def speed_ups(runs: list[tuple[str, Run]]) -> str:
 
 def truth(solver: str, nodes: int) -> list[str]:
     """Time the whole network through `solve`, and a sample of targets in the literal form."""
-    from semcvx.solvers import backend  # It imports CVXPY, which is nobody's time.
+    from semcvx.reference import backend  # It imports CVXPY, which is nobody's time.
 
     data = sc.datasets.kronecker(nodes, 128)
     model = sc.SEM(sc.Gaussian(1.0), standardize=False, intercept=False)
@@ -184,7 +184,7 @@ def truth(solver: str, nodes: int) -> list[str]:
         began, value = time.process_time(), 0.0
         for node in sample:
             stated = problem.to_cvxpy(lam, targets=[node])
-            backend.run(stated, solver, 1e-6, None, float((data.Y[node] ** 2).sum()))  # As `solve`.
+            backend.run(stated, None, solver, 1e-6, None)  # With the tolerances of `solve`.
             value += stated.value
         literal = (time.process_time() - began) * nodes / len(sample)
     costs = ((data.Y - exact.predict()) ** 2).sum() / 2 + lam * exact.strength.sum()
