@@ -130,3 +130,20 @@ def test_containers_count_by_their_unpacked_size(library, name, save, free, tmp_
     free(path.stat().st_size)
     with pytest.raises(TooLargeError, match=f"{name} needs.*Keep fewer rows"):
         read_data(path)
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_file_of_several_parts_is_read_whole_or_refused(compress, tmp_path):
+    """Parallel compressors write such files."""
+    rows = [f"{k % 9}.25,{k * k % 7}.5\n" for k in range(40)]
+    first, second = (compress("".join(r).encode()) for r in (["a,b\n", *rows[:20]], rows[20:]))
+    path = tmp_path / "Y.csv.z"
+    for padding in b"", bytes(4):
+        path.write_bytes(first + padding + second + padding)
+        assert read_data(path).Y.shape == (40, 2)
+    middle = len(second) // 2
+    spoilt = [second[:k] + bytes([second[k] ^ 255]) + second[k + 1 :] for k in (0, 2, middle)]
+    for damaged in *spoilt, second[:3], second[:-1]:
+        path.write_bytes(first + damaged)
+        with pytest.raises(InputError, match="damaged or cut short"):
+            read_data(path)

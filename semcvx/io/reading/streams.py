@@ -10,8 +10,9 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, BinaryIO, TypeAlias
 
 from semcvx._base.errors import InputError
@@ -32,10 +33,10 @@ SIGNATURES = {
     "h5ad": rb"\x89HDF",
     "PDF": rb"\s*%PDF-\d\.\d",
 }
-DECOMPRESSORS: dict[str, Callable[..., Any]] = {
-    "gzip": gzip.open,
-    "bzip2": bz2.open,
-    "xz": lzma.open,
+DECOMPRESSORS: dict[str, Any] = {
+    "gzip": None,
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lzma.LZMADecompressor,
 }
 MAX_NESTING = 3
 CHUNK, MAX_LINE = 1_000_000, 100_000_000  # In bytes.
@@ -66,16 +67,16 @@ def opened(path: PathLike) -> Iterator[tuple[BinaryIO, str]]:
         try:
             stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
             if not stream.seekable():
-                stream = _load(stream, source)
+                stream = _load(_chunks(stream), source)
             layers = 0
             while (kind := _format(stream.read(16))) in DECOMPRESSORS:
                 if (layers := layers + 1) > MAX_NESTING:
                     raise InputError(f"{source} is compressed over {MAX_NESTING} times. Unpack it.")
                 stream.seek(0)
-                stream = stack.enter_context(DECOMPRESSORS[kind](stream))
+                stream = _load(_unpacked(stream, kind), source)
             stream.seek(0)
-            if layers or kind == "text":
-                stream = _load(stream, source)
+            if kind == "text" and not layers:
+                stream = _load(_chunks(stream), source)
         except InputError:
             raise
         except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
@@ -115,10 +116,32 @@ def _format(start: bytes) -> str:
     return next((kind for kind, pattern in SIGNATURES.items() if re.match(pattern, start)), "text")
 
 
-def _load(stream: BinaryIO, source: str) -> BinaryIO:
+def _chunks(stream: BinaryIO | gzip.GzipFile) -> Iterator[bytes]:
+    return iter(partial(stream.read, CHUNK), b"")
+
+
+def _unpacked(file: BinaryIO, kind: str) -> Iterator[bytes]:
+    """Yield what a compressed file holds, in chunks. It may be several files end to end.
+
+    `bz2.open` and `lzma.open` take a damaged later part for junk, and drop the rest in silence.
+    """
+    if (new := DECOMPRESSORS[kind]) is None:
+        yield from _chunks(gzip.GzipFile(fileobj=file, mode="rb"))
+        return
+    part, data = None, b""
+    while (part and not part.needs_input) or (data := data or file.read(CHUNK)):
+        if part or (data := data.lstrip(b"\0\r\n")):  # Padding may follow a part.
+            part = part or new()
+            yield part.decompress(data, CHUNK)
+            part, data = (None, part.unused_data) if part.eof else (part, b"")
+    if part:
+        raise EOFError("it ends within the compressed data")
+
+
+def _load(chunks: Iterator[bytes], source: str) -> BinaryIO:
     """Copy a stream into memory. Stop as soon as what has arrived is too large to be parsed."""
     loaded, kind, needed, line = io.BytesIO(), "", 0, 0
-    while chunk := stream.read(CHUNK):
+    for chunk in filter(None, chunks):
         loaded.write(chunk)
         if (kind := kind or _format(chunk)) == "text":
             lines = max(chunk.count(b"\n"), chunk.count(b"\r"))
