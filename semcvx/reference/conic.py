@@ -1,5 +1,6 @@
 """Solve the factored form with a conic solver, and decide which edges are absent."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,7 @@ from semcvx.reference.units import empty_network, units_of
 from semcvx.statement.instance import Instance
 from semcvx.statement.solution import Certificate, Solution
 
-CUTOFF = 1e-6  # Without a dual condition, an edge this small beside its target is absent.
+CUTOFFS = 1e-3, 1e-4, 1e-5, 1e-6  # An edge so small beside its target may be absent.
 ENTERING = 8  # The least number of groups by which a working set may grow.
 PASSES = 3  # A fit that is nearly exact is solved again, in the units of its own residual.
 
@@ -99,19 +100,35 @@ class Conic:
     def _drop_small(self, stated: Factored) -> None:
         """Set edges to zero that are tiny, if the objective and the constraints do not miss them.
 
-        Near a lam at which edges enter, an interior point stays far further than `CUTOFF` from 0.
+        Near a lam at which edges enter, an interior point stays unusually far from 0.
         """
         v, found, instance = stated.v, stated.W.value, self.instance
         sizes = np.linalg.norm(instance.centred(instance.Y)[:, v.targets], axis=0)
         effects = np.array([np.linalg.norm(f.value, axis=0) for f in v.fitted])
-        effects *= instance.allowed[:, v.targets]
+        effects *= instance.allowed[np.ix_(stated.groups, v.targets)]
         objective, violation = _objective(stated), _violation(stated)
-        for cutoff in CUTOFF * np.array([1000, 100, 10, 1]):
-            _keep(stated, found, effects > cutoff * sizes)
-            harmless = _objective(stated) <= objective + self.tol / 100 * abs(objective)
-            if harmless and _violation(stated) <= max(2 * violation, 1e-9 * np.abs(found).max()):
-                return
+        before = [(x, x.value) for x in stated.problem.variables()]
+        for cutoff in CUTOFFS:
+            _keep(stated, found, present := effects > cutoff * sizes)
+            enough = objective + self.tol / 100 * abs(objective)
+            # At a kink of the loss even a tiny edge is missed, until the rest is fitted again.
+            kinked = cutoff == CUTOFFS[1] and not callable(instance.loss.gradient)
+            with suppress(SolverError):
+                if kinked and _objective(stated) > enough:
+                    self._refit(stated, present)
+                feasible = _violation(stated) <= max(2 * violation, 1e-9 * np.abs(found).max())
+                if _objective(stated) <= enough and feasible:
+                    return
+            for x, value in before:
+                x.value = value
         _keep(stated, found, effects > 0)
+
+    def _refit(self, stated: Factored, present: Array) -> None:
+        """Solve again with only these edges."""
+        problem, absent = stated.problem, ~stated.layout.spread(present)
+        held = cp.Problem(problem.objective, [*problem.constraints, stated.W[absent] == 0])
+        self.run(stated._replace(problem=held))
+        _keep(stated, stated.W.value, present)
 
     def _grow(self, lam: float, target: Array, limits: Array) -> tuple[Factored, Any]:
         """Solve on a working set of groups, until all the others meet the dual condition."""
@@ -133,7 +150,11 @@ class Conic:
         # At the optimum an edge has size or its dual condition has slack, but never both.
         cost = np.nan_to_num(limits[groups], posinf=0) * np.ravel(stated.v.norms.value)
         present = cost > np.maximum(0.01 * (1 - ratios[groups]) * _objective(stated), 0)
-        _keep(stated, stated.W.value, present[:, None])
+        found, objective = stated.W.value, _objective(stated)
+        _keep(stated, found, present[:, None])
+        if _objective(stated) > (1 + self.tol / 10) * objective:  # The slack was only its error.
+            stated.W.value = found
+            self._drop_small(stated)
         return stated, ending
 
     @cached_property

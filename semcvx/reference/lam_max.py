@@ -76,15 +76,34 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
         except backend.UnboundedError:
             return np.inf
         except SolverError as error:
-            raise SolverError(f"lam_max cannot be found. {error} {backend.NUMERICAL}") from None
+            raise SolverError(
+                f"lam_max cannot be found. {str(error).partition(' CVXPY says')[0]} Use "
+                "standardize=True, or give each term a prox. solve(lam) does not need lam_max."
+            ) from None
         found.append(max(float(problem.objective.value) / budget, 0.0))
         # The ratio settles linearly in the budget, or it grows without end, as under a ridge.
         settled = found[-1] <= (1 + 1e-3) * found[-2] + 1e-7 * top
         if settled or (budget < 1e-5 * abs(base) and len(found) > 2):
             break
-    if settled or found[-1] < 1.5 * found[-2]:
+    if (settled or found[-1] < 1.5 * found[-2]) and not (found[-1] and _flattens(penalty, U, base)):
         return found[-1] + max(found[-1] - found[-2], 0) / 9
     return np.inf
+
+
+@np.errstate(all="ignore")
+def _flattens(penalty: cp.Expression, U: cp.Variable, base: float) -> bool:
+    """Whether the penalty's slope along U fades nearer to zero than a conic solver can see."""
+    direction = U.value
+
+    def slope(t: float) -> float:
+        U.value = t * direction
+        return (np.sum(penalty.value) - base) / t
+
+    if not 0 < slope(1e-80) < 1e-3 * slope(1.0):
+        return False
+    # Rounding also takes a slope away, as in exp(x) - 1, but all at once.
+    slopes = np.array([slope(t) for t in 10.0 ** -np.arange(81)])
+    return bool(np.all(slopes[1:] > slopes[:-1] / 100))
 
 
 def _by_definition(conic: Conic, guess: float) -> float:

@@ -10,6 +10,7 @@ from semcvx.reference.roots import roots_of
 from semcvx.statement.instance import Instance, unpenalised
 
 USUAL = 100  # Within this factor of 1, a conic solver's own scaling is enough.
+SHRINKS = 20  # A step that still costs too much is outside a term's domain, and keeps its unit.
 
 
 def empty_network(instance: Instance, stated: Factored) -> Array:
@@ -64,12 +65,14 @@ def affordable(stated: Factored, units: Array, penalty: Any, budget: float) -> A
     with np.errstate(all="ignore"):
         base = np.sum(penalty.value)
         for rows in stated.layout.spans:
-            step, excess = np.zeros_like(units), 100.0
-            while 10 < excess < np.inf:
-                step[rows] = units[rows]
+            step = np.zeros_like(units)
+            step[rows] = units[rows]
+            for _ in range(SHRINKS):
                 W.value = centre + step
-                excess = (np.sum(penalty.value) - base) / budget
-                units[rows] /= np.sqrt(excess) if 10 < excess < np.inf else 1
+                if (excess := (np.sum(penalty.value) - base) / budget) <= 10:
+                    units[rows] = step[rows]
+                    break
+                step /= np.sqrt(excess if excess < 1e4 else 1e4)  # It may have overflowed.
     W.value = centre
     return units
 

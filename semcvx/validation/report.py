@@ -73,4 +73,7 @@ class Report:
 
     def _verdict(self) -> list[str]:
         failed = [f"FAILED {name}: {why}" for name, why in self.failures.items()]
-        return failed or ["PASSED: every solver reached the optimum that CVXPY found."]
+        if self.reference.converged:
+            return failed or ["PASSED: every solver reached the optimum that CVXPY found."]
+        doubt = "The reference did not converge, so it proves little. Try another reference."
+        return [*(failed or ["PASSED: no solver ended above the reference."]), doubt]

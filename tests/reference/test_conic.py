@@ -1,5 +1,6 @@
 from unittest.mock import Mock
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
@@ -86,3 +87,48 @@ def test_the_status_optimal_is_not_taken_on_trust(monkeypatch, model):
         fit = problem.solve(best.lam, "clarabel")
     assert not fit.converged
     assert fit.gap >= 1 - best.objective / fit.objective > 1e-5
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
+def test_no_real_edge_is_taken_for_dust_at_a_small_lam(solver, seed):
+    pytest.importorskip(solver)
+    data = sc.datasets.forward(4, 40, seed=seed)
+    problem = sc.SEM(sc.Linear()).problem(data.Y, data.X)
+    fit = problem.solve(1e-5 * problem.lam_max, solver)
+    assert fit.converged
+    assert len(fit.edges) == len(problem.solve(fit.lam).edges)
+
+
+def lam_max_of(scales=1, **terms):
+    data = sc.datasets.forward(4, 40, seed=1)
+    return sc.SEM(sc.Linear(), standardize=False, **terms).problem(data.Y * scales, data.X).lam_max
+
+
+def penalty(expression):
+    return type("Mine", (sc.Penalty,), {"expression": lambda _, v: cp.sum(expression(v.norms))})()
+
+
+@pytest.mark.parametrize("scales", [1, [0.01, 1, 100, 1]])
+@pytest.mark.parametrize(
+    ("expression", "slope"),
+    [
+        (cp.exp, 1),
+        (lambda n: cp.exp(n) - 1 + n**2, 1),
+        (lambda n: cp.huber(n, 1e-4), 0),
+        (lambda n: n**1.1, 0),
+    ],
+)
+def test_only_the_slope_of_a_penalty_at_zero_decides_lam_max(expression, slope, scales):
+    wanted = lam_max_of(scales) if slope else np.inf
+    assert lam_max_of(scales, penalty=penalty(expression)) == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.9])
+def test_lam_max_under_a_loss_with_a_kink_follows_the_units(level):
+    class Pinball(sc.Loss):
+        def expression(self, v):
+            return cp.sum(level * cp.pos(v.residual) + (1 - level) * cp.neg(v.residual))
+
+    found = [lam_max_of(scale, loss=Pinball()) / scale for scale in (1e-3, 1, 30, 1e3)]
+    assert found == pytest.approx([found[1]] * 4, rel=1e-3)

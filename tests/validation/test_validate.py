@@ -3,6 +3,7 @@ import pytest
 
 import semcvx as sc
 from semcvx.model import prepared
+from semcvx.reference import backend
 
 DATA = sc.datasets.forward(5, 40)
 PROBLEM = sc.SEM(sc.Polynomial(2)).problem(DATA.Y, DATA.X)
@@ -77,3 +78,12 @@ def test_it_fails_a_term_whose_prox_and_value_are_not_its_expression():
     report = sc.validate(problem, 2.0, solvers=["apg"])
     assert report.fits["apg"].converged
     assert "above the reference's" in report.failures["apg"]
+
+
+def test_a_reference_that_did_not_converge_is_not_passed_off_as_the_optimum(monkeypatch):
+    run = backend.run
+    monkeypatch.setattr(backend, "run", lambda *given: run(*given[:-1], 2))
+    problem = sc.SEM(sc.Gaussian()).problem(sc.datasets.forward(3, 30).Y)
+    report = sc.validate(problem, 0.3, solvers=["newton"])
+    assert "reference did not converge" in str(report)
+    assert "reached the optimum" not in str(report)
