@@ -120,13 +120,16 @@ def test_new_inputs_are_matched_as_the_fitted_ones_were():
 
 def test_coefficients_of_different_conditions_are_not_added_up():
     a = np.tile(np.linspace(-1, 1, 10), 2)
-    Y, labels = pd.DataFrame({"a": a, "b": a * np.repeat([2, -2], 10)}), ["up"] * 10 + ["down"] * 10
+    Y, labels = (
+        pd.DataFrame({"a": a, "b": a * np.repeat([2, -2], 10)}),
+        np.repeat(["up", "down"], 10),
+    )
     fit = sc.SEM(sc.Linear()).problem(Y, conditions=labels).solve(1e-5)
     for label, slope in ("up", 2), ("down", -2):
         found = fit.matrix("coefficient", condition=label).at["a", "b"]
         assert found == pytest.approx(slope, rel=1e-4)
     for show in fit.matrix, lambda score: sc.plot.adjacency(fit, score=score):
-        with pytest.raises(sc.InputError, match="Pass condition="):
+        with pytest.raises(sc.InputError, match=r"Pass condition=, from \['up', 'down'\]"):
             show("coefficient")
 
 

@@ -40,6 +40,7 @@ def masked_and_cut(kernel, **options):
         (sc.Gaussian(), {"penalty": sc.FunctionNorm(smoothness=1.0)}),
         (sc.Gaussian(), {"constraints": [sc.Known([("y0", "y1")])]}),
         (sc.Linear(), {"instruments": True}),
+        (sc.Linear(), {"penalty": sc.variants.adaptive().penalty}),
     ],
 )
 def test_a_row_of_weight_zero_is_as_if_absent(kernel, options, solver):

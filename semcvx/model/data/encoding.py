@@ -64,6 +64,8 @@ class Encoding:
         kernels = kernels_of(model)
         units = Units.of(values[rows[counted]], model.standardize)
         conditions = None if table.conditions is None else pd.Index(table.conditions.unique())
+        if conditions is not None and conditions.inferred_type == "string":
+            conditions = conditions.map(str)  # NumPy's strings print as np.str_('a').
         C = 1 if conditions is None else len(conditions)
         source, lag, kernel, condition = enumerate_groups(
             len(nodes), len(model.lags), len(kernels), C
