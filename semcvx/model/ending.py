@@ -1,5 +1,6 @@
 """Put into words how a solve ended."""
 
+from semcvx._base.errors import InputError, SolverError
 from semcvx.model.estimates import Estimate
 from semcvx.solvers.path import STALLED
 
@@ -34,7 +35,10 @@ def _why_empty(estimate: Estimate) -> str:
     empty = "The network has only its known edges" if known else "The network is empty"
     if not problem.instance.allowed.any():
         return f"{empty}: selection or the constraints leave no edge to fit."
-    top = problem.lam_max
+    try:
+        top = problem.lam_max
+    except (InputError, SolverError):  # The fit is sound without it.
+        return f"{empty}."
     why = "is at or above" if estimate.lam >= top else "is within the tolerance of"
     advice = "Lower lam to get edges." if top else "Nothing is left to explain."
     return f"{empty} because lam {why} lam_max = {top:.4g}. {advice}"

@@ -1,8 +1,11 @@
 """Judge coefficients that come from elsewhere: a user, a conic solver or a checkpoint."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 
+from semcvx._base.errors import SolverError
 from semcvx._base.types import Array
 from semcvx.solvers.certificate import certify, optimality
 from semcvx.solvers.choice import fastest
@@ -63,9 +66,10 @@ def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certif
     found = against(objective - np.sum(own.excess), own.certified)
     if not found.within(tol, design.floor.sum()) and np.isfinite(objective):
         brief = method._replace(max_iter=method.max_iter // POLISH)
-        (better,) = solve_chunk(design, np.arange(W.shape[1]), [lam], brief, tol / 10, W)
-        sharper = against(better.objective - better.excess, better.certified)
-        found = min(found, sharper, key=lambda certificate: float(certificate.excess))
+        with suppress(SolverError):  # Then the first bound stands.
+            (better,) = solve_chunk(design, np.arange(W.shape[1]), [lam], brief, tol / 10, W)
+            sharper = against(better.objective - better.excess, better.certified)
+            found = min(found, sharper, key=lambda certificate: float(certificate.excess))
     return found
 
 

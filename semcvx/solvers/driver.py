@@ -11,6 +11,8 @@ from semcvx._base.progress import meter
 from semcvx._base.types import Array
 from semcvx.statement.solution import Certificate
 
+OVERFLOW = 1e100
+
 
 @dataclass(frozen=True)
 class State:
@@ -67,11 +69,9 @@ def drive(
                 break
             iteration += taken
             objective[live], excess[live], certified[live] = certify(problem, state)
-            if not np.isfinite(objective).all():
-                raise SolverError(
-                    f"The solver diverged: its objective is not finite at iteration {iteration}. "
-                    "A step is too long, or a prox or gradient is wrong: see semcvx.testing."
-                )
+            # An iterate may be outside a term's domain for a while, but not the last one.
+            if not np.isfinite(objective).all() and not np.abs(state.w).max() < OVERFLOW:
+                break
             history.append((iteration, objective.sum(), excess.sum()))
             report(iteration, f"gap {history[-1][2] / (history[-1][1] or 1):.0e}")
             if final is None or len(live) == len(floor):
@@ -83,6 +83,12 @@ def drive(
                 problem, state = select(problem, keep), state.select(keep)
                 steps = solver(problem, state.w, **state.memory)
             live = live[keep]
+    if not np.isfinite(objective).all():
+        raise SolverError(
+            f"The solver diverged: its objective is not finite at iteration {iteration}. A step is "
+            "too long, or a prox or gradient is wrong: see semcvx.testing. If a term has a "
+            "restricted domain, as a logarithm does, use solver='clarabel'."
+        )
     if final is None:
         raise SolverError("The solver yielded nothing. Yield the coefficients after each step.")
     return final, found, np.array(history)

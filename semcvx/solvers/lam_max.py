@@ -57,15 +57,18 @@ def by_prox(design: Design) -> float:
     below, sweeps = (1 - 1e-3, 40) if problem._obstacle else (1.0, 1)
     step = np.full(G.shape[1], NEAR / max(problem.lipschitz, np.abs(G).max()))
     duals, lam, stalls = np.zeros((len(problem._pieces), *G.shape)), 0.0, 0
+    # Start far below any answer, but not so far that a prox's step is lost in rounding.
+    rough = ratio(step * G)
+    first = NEAR * rough if 0 < rough < np.inf else 1e-30 * np.abs(G).max() or 1
     for _ in range(ROUNDS if settled else 0):
-        pieces = split(design.parts, design.layout, below * lam or 1e-30 * np.abs(G).max() or 1)
+        pieces = split(design.parts, design.layout, below * lam or first)
         shares = divide(pieces, zero, G, allowed, step, duals, sweeps)
         shrunk = step * (G - duals.sum(0)) if problem._obstacle or not shares else shares[-1].P
         U, _ = feasible(pieces, shrunk, allowed, repair=True)
         if np.abs(U).max() <= 1e-13 * step[0] * np.abs(G[U != 0]).max(initial=0):
             return (1 + NEAR) * lam
         found = ratio(U)
-        if found == np.inf or ratio(U, 1 / 4) > 1.5 * found > 0:  # No kink at zero: a ridge, say.
+        if found == np.inf or ratio(U, 1 / 4) > 1.05 * found > 0:  # No kink at zero, as in a ridge.
             return np.inf
         stalls = stalls + 1 if found <= lam * (1 + NEAR) else 0
         lam = max(lam, found)

@@ -113,10 +113,11 @@ class _Probe:
     def _conjugate_holds(self, P: Array, V: Array, value: float, slack: float) -> bool:
         """Fenchel and Young: g*(V) ≥ ⟨V, U⟩ - g(U), with equality where V is a subgradient."""
         found, wanted = self.call("conjugate", V).sum(), np.vdot(V, P) - value
-        beyond, far = self.call("conjugate", 2 * V).sum(), [t * P for t in (2, 1e3)]
-        # Rounding can put V just outside the domain.
-        exact = found == np.inf or abs(found - wanted) <= slack
-        return exact and not any(beyond < np.vdot(2 * V, U) - self.g(U) - 1e3 * slack for U in far)
+        if found != np.inf and not abs(found - wanted) <= slack:  # Rounding can put V outside.
+            return False
+        beyond = [(s * V, self.call("conjugate", s * V).sum()) for s in (1.01, 2)]
+        far = [(t * P, self.g(t * P)) for t in (2, 1e3)]
+        return not any(h < np.vdot(S, U) - g - 1e3 * slack for S, h in beyond for U, g in far)
 
     def _dual_norm_holds(self, W: Array) -> bool:
         """The dual norm is the least step at which the prox gives zero. A norm is homogeneous."""

@@ -70,7 +70,7 @@ def gradient(subject: Subject) -> Iterator[float]:
             np.array([(g(R + t * d) - g(R - t * d)) / (2 * t) for d in directions])
             for t in (h, 2 * h)
         )
-        doubt = 2 * np.abs(far - near) + 1e-15 * abs(g(R)) / h
+        doubt = 2 * np.abs(far - near).max() + 1e-15 * abs(g(R)) / h
         wanted = np.clip(found, near - doubt, near + doubt)
         if (error := discrepancy(found, wanted, 1e-3)) > subject.tol:
             k = np.abs(found - near).argmax()

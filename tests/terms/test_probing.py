@@ -105,6 +105,7 @@ def test_the_expression_alone_still_solves_and_claims_no_certificate():
     assert fit.objective == pytest.approx(problem_with(Rows()).solve(2.0).objective, rel=2e-6)
     assert fit.converged
     assert fit.gap is None
+    assert fit.problem.solve(1e3, "clarabel").message.endswith("The network is empty.")
 
 
 def test_the_log_determinant_of_a_matrix_that_is_not_symmetric_is_refused():
@@ -118,3 +119,46 @@ def test_the_log_determinant_of_a_matrix_that_is_not_symmetric_is_refused():
     with pytest.raises(sc.InputError, match=r"Barrier.*symmetric"):
         problem(lambda A: A)
     assert problem(lambda A: (A + A.T) / 2).solve(2.0).converged
+
+
+@pytest.mark.parametrize("radius", [0.9, 1.05])
+def test_a_conjugate_with_the_wrong_domain_is_found_or_harmless(radius):
+    """Too small a domain only weakens the bound. Too large a one would certify a wrong answer."""
+
+    class Sparse(sc.Penalty):
+        def expression(self, v):
+            return cp.sum(v.norms)
+
+        def prox(self, w, step):
+            return w.with_norms(np.maximum(w.norms - step, 0))
+
+        def conjugate(self, w):
+            return 0.0 if w.norms.max() <= radius else np.inf
+
+    outcome = pytest.raises(sc.InputError, match="conjugate")
+    with outcome if radius > 1 else pytest.warns(sc.ConvergenceWarning):
+        problem_with(Sparse()).solve(2.0, max_iter=200)
+
+
+@pytest.mark.parametrize("solver", ["admm", "clarabel"])
+def test_an_iterate_outside_a_terms_domain_is_no_divergence(solver):
+    class Barrier(sc.Penalty):
+        def expression(self, v):
+            return -cp.sum(cp.log(v.A + 0.05))
+
+        def prox(self, w, step):
+            return (w.A + 0.05 + np.sqrt((w.A + 0.05) ** 2 + 4 * step)) / 2 - 0.05
+
+    problem = problem_with(0.1 * Barrier() + sc.GroupLasso(), sc.Linear())
+    fit = problem.solve(2.0, solver)
+    assert fit.converged
+    assert fit.objective == pytest.approx(problem.to_cvxpy(2.0).solve("CLARABEL"), rel=2e-6)
+
+
+def test_lam_max_gives_a_prox_no_step_that_is_lost_in_rounding():
+    class Watched(Rows):
+        def prox(self, w, step):
+            assert w.norms.max() - step < w.norms.max() or not w.W.any()
+            return super().prox(w, step)
+
+    assert problem_with(Watched()).lam_max == problem_with(Rows()).lam_max

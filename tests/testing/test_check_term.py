@@ -329,3 +329,16 @@ def test_the_kit_needs_no_test_runner():
     code = "import sys, semcvx.testing; print('pytest' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "False"
+
+
+def test_rounding_in_the_expression_is_not_taken_for_a_wrong_gradient():
+    class Softplus(sc.Loss):
+        curvature = 0.25
+
+        def expression(self, v):
+            return cp.sum(cp.logistic(v.residual) - np.log(2) - v.residual / 2)
+
+        def gradient(self, R):
+            return np.tanh(R / 2) / 2
+
+    assert "gradient" in str(check_term(Softplus()))
