@@ -106,6 +106,7 @@ class Conic:
         sizes = np.linalg.norm(instance.centred(instance.Y)[:, v.targets], axis=0)
         effects = np.array([np.linalg.norm(f.value, axis=0) for f in v.fitted])
         effects *= instance.allowed[np.ix_(stated.groups, v.targets)]
+        _keep(stated, found, effects > 0)  # Dust on a self-loop puts the objective too low.
         objective, violation = _objective(stated), _violation(stated)
         before = [(x, x.value) for x in stated.problem.variables()]
         for cutoff in CUTOFFS:
@@ -121,7 +122,6 @@ class Conic:
                     return
             for x, value in before:
                 x.value = value
-        _keep(stated, found, effects > 0)
 
     def _refit(self, stated: Factored, present: Array) -> None:
         """Solve again with only these edges."""

@@ -1,9 +1,11 @@
 """lam_max through CVXPY, for terms that give no more than their expression."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
-from semcvx._base.errors import SolverError
+from semcvx._base.errors import ConvergenceWarning, SolverError
 from semcvx._base.types import Array
 from semcvx.reference import backend
 from semcvx.reference.conic import Conic
@@ -15,6 +17,11 @@ from semcvx.terms.quantities import Variables
 
 DECADES = 12  # A ratio that still grows after so many has no limit.
 MARGIN = 1 + 1e-6  # For the conic solver's error.
+ROUGH = 1e-4  # A solve with a larger gap cannot be trusted to say whether the network is empty.
+DOUBT = (
+    "lam_max may be inexact: it was found by bisection, and a conic solve did not converge. Solve "
+    "just above and below it to check, or use standardize=True."
+)
 
 
 def lam_max(instance: Instance) -> float:
@@ -24,9 +31,12 @@ def lam_max(instance: Instance) -> float:
     reads more than its own quantities. Then the slope is only a first guess.
     """
     conic, guess = Conic(instance), 0.0
-    for targets in conic.batches:
-        if (guess := max(guess, _by_slope(conic, targets))) == np.inf:
-            return guess
+    try:
+        for targets in conic.batches:
+            if (guess := max(guess, _by_slope(conic, targets))) == np.inf:
+                return guess
+    except SolverError:  # So near to W = 0, a conic solver can break down.
+        return _by_definition(conic, guess or 1.0)
     exact = callable(instance.loss.gradient) and not instance.cvxpy_only
     return MARGIN * guess if exact or not guess else _by_definition(conic, MARGIN * guess)
 
@@ -64,6 +74,7 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
         return 0.0
     penalty, held = instance.penalty.expression(at_zero), instance.constraints_of(at_zero)
     base, top, found = float(np.sum(penalty.value)), np.abs(G).max(), [0.0]
+    failures = 0
     for budget in 1e-3 * size / top / 10.0 ** np.arange(DECADES):
         U.value = np.zeros(U.shape)
         units = affordable(stated, units, penalty, budget)
@@ -75,11 +86,10 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
             )
         except backend.UnboundedError:
             return np.inf
-        except SolverError as error:
-            raise SolverError(
-                f"lam_max cannot be found. {str(error).partition(' CVXPY says')[0]} Use "
-                "standardize=True, or give each term a prox. solve(lam) does not need lam_max."
-            ) from None
+        except SolverError:
+            if (failures := failures + 1) > 2:
+                raise
+            continue  # The next budget may fare better.
         found.append(max(float(problem.objective.value) / budget, 0.0))
         # The ratio settles linearly in the budget, or it grows without end, as under a ridge.
         settled = found[-1] <= (1 + 1e-3) * found[-2] + 1e-7 * top
@@ -111,8 +121,13 @@ def _by_definition(conic: Conic, guess: float) -> float:
     allowed = conic.instance.allowed.repeat([R.shape[1] for R in roots_of(conic.instance)], axis=0)
 
     def empty(lam: float) -> bool:
-        edges = (conic.solve(lam, t).W.toarray() * allowed[:, t] for t in conic.batches)
-        return not any(map(np.any, edges))
+        for targets in conic.batches:
+            found = conic.solve(lam, targets)
+            if not found.gap <= ROUGH:
+                warnings.warn(DOUBT, ConvergenceWarning, stacklevel=2)
+            if (found.W.toarray() * allowed[:, targets]).any():
+                return False
+        return True
 
     low, high = 0.995 * guess, 1.001 * guess
     while not empty(high):

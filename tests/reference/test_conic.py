@@ -132,3 +132,12 @@ def test_lam_max_under_a_loss_with_a_kink_follows_the_units(level):
 
     found = [lam_max_of(scale, loss=Pinball()) / scale for scale in (1e-3, 1, 30, 1e3)]
     assert found == pytest.approx([found[1]] * 4, rel=1e-3)
+
+
+def test_lam_max_is_found_by_bisection_if_the_slope_cannot_be(monkeypatch):
+    monkeypatch.setattr("semcvx.reference.lam_max._by_slope", Mock(side_effect=sc.SolverError))
+    assert lam_max_of(penalty=penalty(cp.exp)) == pytest.approx(lam_max_of(), rel=1e-3)
+    run = backend.run
+    monkeypatch.setattr(backend, "run", lambda *given: run(*given[:-1], 3))
+    with pytest.warns(sc.ConvergenceWarning, match="lam_max may be inexact"):
+        lam_max_of(penalty=penalty(cp.exp))
