@@ -84,10 +84,13 @@ def private_names(file, kind):
             yield name
 
 
+DEFINED = {file: set(private_names(file, ast.Store)) for file in TREES}
+
+
 @pytest.mark.parametrize("package", LEVELS)
 def test_a_package_leaves_the_private_parts_of_others_alone(package):
     files = [file for file in TREES if file[0] == package]
-    theirs = {n for file in TREES if file[0] != package for n in private_names(file, ast.Store)}
+    theirs = {name for file in TREES if file[0] != package for name in DEFINED[file]}
     own, read = ({n for f in files for n in private_names(f, k)} for k in (ast.Store, ast.Load))
     allowed = HOOKS if LEVELS[package] <= LEVELS["model"] else set()
     assert not (read & theirs) - own - allowed

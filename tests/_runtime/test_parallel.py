@@ -154,6 +154,7 @@ except KeyboardInterrupt:
 
 @posix
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
+@pytest.mark.slow
 def test_no_worker_outlives_the_run(how):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ENDLESS], start_new_session=True, **pipes) as main:

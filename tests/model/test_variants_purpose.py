@@ -149,6 +149,7 @@ def test_fused_finds_the_edges_that_differ(seed):
     assert together.precision >= 0.5 > 1.5 * apart.precision
 
 
+@pytest.mark.slow
 def test_low_rank_absorbs_a_hidden_cause(seed):
     data = simulate("low-rank", seed, nodes=12)
     assert best_f1(variants.low_rank(), data, (0.25, 0.12)) > best_f1(variants.linear(), data) + 0.2

@@ -141,6 +141,7 @@ def test_lags_are_chosen_one_by_one():
 
 
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
+@pytest.mark.slow
 def test_every_variant_can_be_selected_and_ranked(name):
     data, model = sc.datasets.for_variant(name, nodes=6, samples=100), sc.variants.get(name)
     model = model.replace(lags=2) if name == "lagged" else model  # As in its simulator.

@@ -158,6 +158,7 @@ def momentum(problem, w):
     [pg, apg, admm, block_descent, iterator, momentum, sc.solvers.admm, *choice.METHODS],
     ids=choice.name_of,
 )
+@pytest.mark.slow
 def test_a_correct_solver_passes(solver):
     table = check_solver(solver)
     assert table.index.tolist() == list(hard_problems())
