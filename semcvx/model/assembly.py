@@ -26,9 +26,8 @@ def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) 
     layout, counted = encoding.layout, encoding.counted
     X = encoding.inputs(table, rows) * counted[:, None]
     in_condition = encoding.in_condition(table, rows)
-    setting = Setting(layout, table.Y, table.X, rows)
-    loss = model.loss._bind(setting)
-    penalty = Sum(summands(model.penalty))._bind(setting._replace(rows=rows[counted]))
+    setting = Setting(layout, table.Y, table.X, rows, counted)
+    loss, penalty = model.loss._bind(setting), Sum(summands(model.penalty))._bind(setting)
     bound = [constraint._bind(setting) for constraint in model.constraints]
     constraints = tuple(
         c for c in bound if not (is_builtin(c) and isinstance(c, Exclusion | Known))

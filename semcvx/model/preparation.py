@@ -19,7 +19,7 @@ from semcvx.solvers.choice import obstacle
 from semcvx.solvers.lam_max import by_formula, by_prox
 from semcvx.solvers.path import chunks
 from semcvx.solvers.shared.design import Design
-from semcvx.terms.base import Loss, Setting, Summand, Term, summands
+from semcvx.terms.base import Setting, Summand, Term, summands
 from semcvx.terms.losses import counted_rows
 from semcvx.terms.probing import behaviour, fault_of
 
@@ -57,8 +57,8 @@ class Prepared:
 
     def bind(self, term: Term) -> Any:
         """Return a term with its names resolved and its weights worked out for these data."""
-        rows = self.rows if isinstance(term, Loss) else self.rows[self.encoding.counted]
-        return term._bind(Setting(self.layout, self.table.Y, self.table.X, rows))
+        table, counted = self.table, self.encoding.counted
+        return term._bind(Setting(self.layout, table.Y, table.X, self.rows, counted))
 
     @cached_property
     def lam_max(self) -> float:

@@ -18,12 +18,16 @@ SHORTCUTS = ("_stage", "_reduce", "_weighted")
 
 
 class Setting(NamedTuple):
-    """What a term may look at when its model meets data. `rows` are the samples in use."""
+    """What a term may look at when its model meets data.
+
+    `rows` are the samples in use, and `counted` marks those of them whose weight is above zero.
+    """
 
     layout: Layout
     Y: Any
     X: Any
     rows: Array
+    counted: Array
 
 
 class Reduction(NamedTuple):

@@ -35,9 +35,10 @@ class _Weighted(Penalty):
     def _bind(self, setting: Setting) -> Self:
         if self.weights is None:
             return self
-        layout, Y, X, rows = setting
+        layout, Y, X, rows, counted = setting
         given = self.weights
         if callable(given):
+            rows = rows[counted]
             given = given(Y.iloc[rows], None if X is None else [x.iloc[rows] for x in X])
         weights = EdgeValues.of(given, self._name).matrix(layout, 1.0, self._name)
         usable = np.isfinite(weights) & (weights > 0)
