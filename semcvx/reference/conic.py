@@ -61,9 +61,8 @@ class Conic:
 
     def run(self, stated: Factored) -> tuple[str, float, int]:
         """Solve into the variables. Return the status, the dual value and the iterations."""
-        problem, variables = stated.problem, stated.problem.variables()
-        residual = empty_network(self.instance, stated)
-        empty, start = _objective(stated), [x.value for x in variables]
+        problem, residual = stated.problem, empty_network(self.instance, stated)
+        empty, start = _objective(stated), _values(stated)
         allowed = np.isfinite(empty) and not _violation(stated)
         sizes = first = np.linalg.norm(residual, axis=0)
         for again in range(PASSES):
@@ -77,8 +76,7 @@ class Conic:
                     break
                 raise self._explained(error, allowed) from None
             if allowed and empty <= _objective(stated):
-                for x, value in zip(variables, start, strict=True):
-                    x.value = value
+                _restore(start)
             objective = _objective(stated)
             if abs(objective - lower) <= self.tol / 2 * abs(objective) or status == cp.USER_LIMIT:
                 break
@@ -107,21 +105,19 @@ class Conic:
         effects = np.array([np.linalg.norm(f.value, axis=0) for f in v.fitted])
         effects *= instance.allowed[np.ix_(stated.groups, v.targets)]
         _keep(stated, found, effects > 0)  # Dust on a self-loop puts the objective too low.
-        objective, violation = _objective(stated), _violation(stated)
-        before = [(x, x.value) for x in stated.problem.variables()]
+        objective, before = _objective(stated), _values(stated)
+        enough = objective + self.tol / 100 * abs(objective)
+        slack = max(2 * _violation(stated), 1e-9 * np.abs(found).max())
         for cutoff in CUTOFFS:
             _keep(stated, found, present := effects > cutoff * sizes)
-            enough = objective + self.tol / 100 * abs(objective)
             # At a kink of the loss even a tiny edge is missed, until the rest is fitted again.
             kinked = cutoff == CUTOFFS[1] and not callable(instance.loss.gradient)
             with suppress(SolverError):
                 if kinked and _objective(stated) > enough:
                     self._refit(stated, present)
-                feasible = _violation(stated) <= max(2 * violation, 1e-9 * np.abs(found).max())
-                if _objective(stated) <= enough and feasible:
+                if _objective(stated) <= enough and _violation(stated) <= slack:
                     return
-            for x, value in before:
-                x.value = value
+            _restore(before)
 
     def _refit(self, stated: Factored, present: Array) -> None:
         """Solve again with only these edges."""
@@ -149,8 +145,8 @@ class Conic:
             groups = np.union1d(kept, worst)
         # At the optimum an edge has size or its dual condition has slack, but never both.
         cost = np.nan_to_num(limits[groups], posinf=0) * np.ravel(stated.v.norms.value)
-        present = cost > np.maximum(0.01 * (1 - ratios[groups]) * _objective(stated), 0)
         found, objective = stated.W.value, _objective(stated)
+        present = cost > np.maximum(0.01 * (1 - ratios[groups]) * objective, 0)
         _keep(stated, found, present[:, None])
         if _objective(stated) > (1 + self.tol / 10) * objective:  # The slack was only its error.
             stated.W.value = found
@@ -160,6 +156,15 @@ class Conic:
     @cached_property
     def _screen(self) -> Screen:
         return Screen(self.instance)
+
+
+def _values(stated: Factored) -> list[tuple[cp.Variable, Any]]:
+    return [(x, x.value) for x in stated.problem.variables()]
+
+
+def _restore(values: list[tuple[cp.Variable, Any]]) -> None:
+    for x, value in values:
+        x.value = value
 
 
 def _keep(stated: Factored, W: Array, present: Array) -> None:
