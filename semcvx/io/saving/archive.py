@@ -4,11 +4,11 @@ import json
 import os
 import zipfile
 import zlib
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from semcvx._base import identity
 from semcvx._base.atomic import replacing
 from semcvx._base.errors import InputError
 from semcvx._base.memory import require
@@ -58,7 +58,7 @@ def save(fit: Fit, path: PathLike) -> None:
             return name
 
         fields = {name: spell(value, store) for name, value in snapshot.take(fit).items()}
-        heading = {"format": FORMAT, "version": VERSION, "written_by": version("semcvx")}
+        heading = {"format": FORMAT, "version": VERSION, "written_by": identity.VERSION}
         archive.writestr("fit.json", json.dumps(heading | fields, allow_nan=False))
         archive.writestr("edges.csv", delimited(fit.edges))
 
