@@ -341,4 +341,12 @@ def test_rounding_in_the_expression_is_not_taken_for_a_wrong_gradient():
         def gradient(self, R):
             return np.tanh(R / 2) / 2
 
+    class Linex(sc.Loss):
+        def expression(self, v):
+            return cp.sum(cp.exp(v.residual) - v.residual - 1)
+
+        def gradient(self, R):
+            return np.exp(R) - 1
+
     assert "gradient" in str(check_term(Softplus()))
+    assert "gradient" in str(check_term(Linex()))
