@@ -1,5 +1,6 @@
 """How this release, its classes and its functions are known, whichever file they are in."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,4 +21,6 @@ def stored(tag: str) -> Callable[[Definition], Definition]:
 
 def is_builtin(value: Any) -> bool:
     """Whether the class of a term or a kernel comes with semcvx. A user's subclass does not."""
-    return type(value).__module__.partition(".")[0] == "semcvx"
+    kind = type(value)  # One from an example in a docstring claims our module, but is not in it.
+    ours = kind.__module__.partition(".")[0] == "semcvx"
+    return ours and getattr(sys.modules[kind.__module__], kind.__name__, None) is kind

@@ -13,7 +13,7 @@ from semcvx.model import SEM, Problem, variants
 KERNELS = {kind.__name__.lower(): kind for kind in (Linear, Polynomial, Gaussian, Laplacian)}
 # Any variant takes these arguments of SEM. Arguments that are no numbers have flags of their own.
 SHARED = ("lags", "standardize", "intercept")
-BY_FLAG = ("kernel", "kernels", "weights")
+BY_FLAG = ("kernel", "kernels", "weights", "offset", "losses")
 SELECTIONS = {
     "auto": ["gamma"],
     "ebic": ["gamma"],

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from graphlib import TopologicalSorter
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from semcvx.datasets.equations import (
     Shapes,
     acyclic,
     among,
+    cyclic,
+    damped,
     gains,
     observe,
     weighted,
@@ -45,6 +48,14 @@ def for_variant(name: str, *, nodes: int = 6, samples: int = 48, seed: int = 0) 
     - ``low-rank``: ``details["hidden"]``, an unobserved cause, acts on every node.
     - ``subspace``: each node is a point on one of two planes, given by `labels`; the rows are
       coordinates, and `truth` joins the points of a plane.
+    - ``logistic``, ``poisson``: every node is 0 or 1, or a count.
+    - ``mixed``: binary, count and continuous nodes, as ``details["kinds"]`` says.
+    - ``quantile``: the targets' noise is Cauchy's, and has no mean.
+    - ``monotone``: every edge rises, as a threshold or a saturation.
+    - ``undirected``: a Gaussian graphical model, without inputs; `truth` is symmetric.
+    - ``hub``: the few ``details["hubs"]`` drive many nodes, each of them weakly.
+    - ``mcp``: as ``adaptive``, with more noise.
+    - ``likelihood``: nonlinear edges with feedback, and no inputs.
 
     With one fixed network, ``details["edges"]`` has each edge's weight, and its shape or lag.
 
@@ -191,6 +202,64 @@ def _subspace(rng: Generator, N: int, M: int) -> Dataset:
     return replace(data, labels=pd.Series(labels, names(N), name="cluster"))
 
 
+def _of_kinds(*kinds: str) -> Callable[[Generator, int, int], Dataset]:
+    """Return a simulator whose nodes are of these kinds in turn, each drawn given its sources."""
+
+    def simulate(rng: Generator, N: int, M: int) -> Dataset:
+        A, b, X = _network(rng, N), gains(rng, N), rng.standard_normal((M, N))
+        kind, Y, acts = np.resize(kinds, N), np.zeros((M, N)), np.zeros((M, N))
+        sources = {j: np.flatnonzero(column).tolist() for j, column in enumerate(A.T)}
+        for j in TopologicalSorter[int](sources).static_order():
+            drive = acts @ A[:, j] + b[j] * X[:, j]
+            if kind[j] == "binary":
+                Y[:, j] = 1.5 * drive > rng.logistic(size=M)
+            elif kind[j] == "count":
+                Y[:, j] = rng.poisson(np.exp(1 + 0.6 * drive))
+            else:
+                Y[:, j] = drive + 0.5 * rng.standard_normal(M)
+            u = np.log1p(Y[:, j]) if kind[j] == "count" else Y[:, j]
+            acts[:, j] = (u - u.mean()) / (u.std() or 1)
+        return simulated(Y, X, A, kinds=pd.Series(kind, names(N), name="kind"))
+
+    return simulate
+
+
+def _quantile(rng: Generator, N: int, M: int) -> Dataset:
+    A = _two_layers(rng, N)
+    shock = 0.3 * rng.standard_cauchy((M, N)) * A.any(axis=0)
+    return observe(rng, A, M, NONLINEAR, noise=0.1, shock=shock)
+
+
+def _monotone(rng: Generator, N: int, M: int) -> Dataset:
+    shapes = {name: NONLINEAR[name] for name in ("tanh", "hinge")}
+    return observe(rng, np.abs(_two_layers(rng, N)), M, shapes, noise=0.7)
+
+
+def _undirected(rng: Generator, N: int, M: int) -> Dataset:
+    A = _network(rng, N)
+    A += A.T
+    precision = A + (0.3 - np.linalg.eigvalsh(A)[0]) * np.eye(N)
+    root = np.linalg.cholesky(precision)
+    return simulated(np.linalg.solve(root.T, rng.standard_normal((N, M))).T, None, A)
+
+
+def _hub(rng: Generator, N: int, M: int) -> Dataset:
+    hubs = rng.permutation(N) < max(N // 10, 1)
+    A = weighted(rng, among(rng, np.outer(hubs, ~hubs), 3 * hubs.sum() * N // 5), 0.2, 0.4)
+    data = observe(rng, A, M, noise=1)
+    return replace(data, details={**data.details, "hubs": np.array(names(N))[hubs].tolist()})
+
+
+def _mcp(rng: Generator, N: int, M: int) -> Dataset:
+    return observe(rng, weighted(rng, acyclic(rng, N, 3 * N // 2), 0.7, 1.2), M, noise=0.5)
+
+
+def _likelihood(rng: Generator, N: int, M: int) -> Dataset:
+    return observe(
+        rng, damped(weighted(rng, cyclic(rng, N, 3 * N // 2))), M, NONLINEAR, inputs=False
+    )
+
+
 SIMULATORS: dict[str, Callable[[Generator, int, int], Dataset]] = {
     "kernel": _kernel,
     "polynomial": _polynomial,
@@ -206,4 +275,13 @@ SIMULATORS: dict[str, Callable[[Generator, int, int], Dataset]] = {
     "fused": _fused,
     "low-rank": _low_rank,
     "subspace": _subspace,
+    "logistic": _of_kinds("binary"),
+    "poisson": _of_kinds("count"),
+    "mixed": _of_kinds("binary", "count", "continuous"),
+    "quantile": _quantile,
+    "monotone": _monotone,
+    "undirected": _undirected,
+    "hub": _hub,
+    "mcp": _mcp,
+    "likelihood": _likelihood,
 }

@@ -12,9 +12,10 @@ from semcvx._base.errors import InputError
 from semcvx._base.memory import require
 from semcvx._base.types import Array
 from semcvx.model.preparation import Prepared
-from semcvx.solvers.assessment import assess
+from semcvx.solvers.assessment import assess, recertify
 from semcvx.solvers.choice import obstacle
 from semcvx.solvers.newton.reduction import reduce
+from semcvx.solvers.shared.design import Design
 from semcvx.statement.solution import Certificate, Solution
 
 
@@ -36,7 +37,8 @@ class Arrays:
     Y, X : (M, N) array
         X is each node's first input, or zeros.
     Z : (N, M, q) array
-        All unpenalised columns of each target: inputs, intercepts and known edges.
+        All unpenalised columns of each target: inputs, intercepts, covariates and known edges, and
+        an indicator of each sample in which the target was set from outside.
     allowed : (G, N) bool array
     weights : (G, N) array
         NaN, like `ridge`, if the model is not of the form above.
@@ -62,6 +64,7 @@ class Arrays:
 
 def export(problem: Prepared, lam: float) -> Arrays:
     """Return copies, so that nothing done to them can reach the problem."""
+    problem.require_convex()
     design = problem.design
     require(25 * design.allowed.size + design.F.nbytes, "A copy as arrays", "Use fewer nodes.")
     found = reduce(design.parts, design.layout)
@@ -73,12 +76,25 @@ def export(problem: Prepared, lam: float) -> Arrays:
         starts=design.layout.starts.copy(),
         Y=design.Y.copy(),
         X=design.Z[..., 0].T.copy() if problem.instance.input_count else np.zeros_like(design.Y),
-        Z=design.Z.copy(),
+        Z=_with_indicators(design),
         allowed=design.allowed.copy(),
         weights=weights,
         ridge=ridge,
         lam=lam,
     )
+
+
+def _with_indicators(design: Design) -> Array:
+    """Return Z with a column for each sample that a target leaves out, which then fits it."""
+    if design.weights is None:
+        return design.Z.copy()
+    targets, samples = np.nonzero(design.weights.T == 0)
+    places = np.arange(len(targets)) - targets.searchsorted(targets)
+    shape = (*design.Z.shape[:2], places.max(initial=-1) + 1)
+    require(16 * np.prod(shape, dtype=float), "A copy as arrays", "Use fewer interventions.")
+    indicators = np.zeros(shape)
+    indicators[targets, samples, places] = 1
+    return np.dstack([design.Z, indicators])
 
 
 def from_alpha(problem: Prepared, alpha: Any) -> Array:
@@ -110,6 +126,12 @@ def unpack(result: Any) -> tuple[Any, Any]:
 
 def require_certificate(problem: Prepared) -> None:
     """Refuse to judge outside coefficients of a model that only CVXPY understands."""
+    problem.require_convex()
+    if problem.design.loss._conic:
+        raise InputError(
+            "Coefficients alone cannot be certified under a loss that has only its expression. Give "
+            "it a gradient or a prox, or solve to_cvxpy and pass that to from_cvxpy."
+        )
     if why := problem.fault or obstacle("admm", problem.design):
         raise InputError(f"Coefficients of this model cannot be certified. {why}")
 
@@ -131,7 +153,11 @@ def judge(problem: Prepared, lam: float, W: Any, B: Any, tol: float) -> Solution
         kind = "a self-loop" if loop else "an edge that is ruled out or known"
         faults.append(f"W has {kind}, {nodes[layout.source[g]]!r} → {nodes[j]!r}.")
     W *= layout.spread(design.allowed | stray)
-    solution = best = assess(design, csc_array(W), lam, tol)
+    best = assess(design, csc_array(W), lam, tol)
+    if not (design.data_fit.offers("gradient") or best.converged or best.excess == np.inf):
+        found = recertify(design, best, lam, tol)  # At a kink, the residual gives no dual point.
+        best = Solution.of(best.W, best.C, found, best.floor, tol)
+    solution = best
     if B is not None:
         N, input_count = len(nodes), problem.instance.input_count
         if input_count > 1:
@@ -160,7 +186,13 @@ def _with_inputs(
 ) -> Solution:
     """Judge W with b held as given. The lower bound is that of the whole problem."""
     design = problem.design
-    held = replace(design, Y=design.Y - design.Z[..., 0].T * b, Z=design.Z[..., 1:])
+    given, Z = design.Z[..., 0].T * b, design.Z[..., 1:]
+    if design.quadratic:
+        held = replace(design, Y=design.Y - given, Z=Z)
+    else:  # The loss may read Y.
+        start = design.Y if design.start is None else design.start
+        offset = given if design.offset is None else given + design.offset
+        held = replace(design, start=start, offset=offset, Z=Z)
     found = assess(held, csc_array(W), lam, tol)
     excess = best.excess + max(found.objective - best.objective, 0)
     C = np.vstack([b, np.asarray(found.C)])

@@ -11,22 +11,42 @@ from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
 from semcvx.model.declaration import Declaration
 from semcvx.statement.instance import Instance
-from semcvx.terms import FunctionNorm, Known, LeastSquares, Sign
-from semcvx.terms.base import Setting, Sum, Summand, summands
+from semcvx.terms import FunctionNorm, Known, LeastSquares, Monotone, Sign
+from semcvx.terms.base import Constraint, Loss, Setting, Sum, Summand, least, summands
 from semcvx.terms.constraints import Exclusion
 from semcvx.terms.edges import mark
 from semcvx.terms.inspection import inspect
-from semcvx.terms.layout import Layout
+from semcvx.terms.layout import Layout, Samples
+from semcvx.terms.losses import LeftOut
 
 LEADING = 1e-4  # A known edge keeps the eigenvalues of K down to this share of the largest.
 
 
-def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) -> Instance:
-    """Return the model on these rows of the table."""
-    layout, counted = encoding.layout, encoding.counted
-    X = encoding.inputs(table, rows) * counted[:, None]
+def setting_of(table: Table, rows: Array, encoding: Encoding, *, learnt: bool = True) -> Setting:
+    """Return what terms see of these rows: those that the encoding has `learnt` from, or others."""
+    groups = np.arange(len(encoding.columns))
+    if learnt:
+        counted, features = encoding.counted, encoding.features
+        sources = tuple(values for _, values in encoding.columns)
+    else:
+        counted, features = rows >= 0, encoding.regressors(table, rows, groups)
+        sources = tuple(encoding.source_values(table, rows, g) for g in groups.tolist())
+    clamped = None if table.interventions is None else table.interventions.to_numpy()[rows]
+    clamped = clamped if clamped is not None and clamped.any() else None
+    Y = encoding.targets(table, rows) * counted[:, None]
+    samples = Samples(rows, Y, sources, counted, clamped)
+    layout = replace(encoding.layout, features=features, samples=samples)
     in_condition = encoding.in_condition(table, rows)
-    setting = Setting(layout, table.Y, table.X, rows, counted)
+    return Setting(layout, table.Y, table.X, rows, counted, encoding.bases, in_condition)
+
+
+def assemble(model: Declaration, table: Table, encoding: Encoding, setting: Setting) -> Instance:
+    """Return a convex model on the rows of the setting."""
+    layout, in_condition = setting.layout, setting.in_condition
+    assert layout.samples is not None
+    rows, Y, _, counted, clamped = layout.samples
+    X = encoding.inputs(table, rows) * counted[:, None]
+    covariates = encoding.covariates.columns(table.covariates, rows) * counted[:, None]
     loss, penalty = model.loss._bind(setting), Sum(summands(model.penalty))._bind(setting)
     bound = [constraint._bind(setting) for constraint in model.constraints]
     constraints = tuple(
@@ -34,39 +54,73 @@ def assemble(model: Declaration, table: Table, rows: Array, encoding: Encoding) 
     )
     allowed, known = _support(encoding, bound)
     _require_smoothness(penalty, layout)
+    if loss._augment and (len(known) or model.instruments):
+        raise InputError(
+            "Likelihood takes neither instruments, whose work its Jacobian does, nor Known edges. "
+            "Give such an edge a small weight in the penalty instead."
+        )
 
     weights = None
     if type(loss) is LeastSquares and loss.weights is not None:
         loss, weights = LeastSquares(), np.array(loss.weights)[:, None]
+    if clamped is not None:
+        weights = ~clamped * (1.0 if weights is None else weights)
+        allowed = allowed & weights.any(0)
 
     terms = (Summand(loss), *penalty.parts, *map(Summand, constraints))
     own = [part for part in terms if not is_builtin(part.term)]
-    layout = replace(layout, features=encoding.features) if own else layout
     inputs, N = len(X) * in_condition.shape[1], len(layout.nodes)
     b_shape = (inputs, N) if inputs > 1 else (N,)
     constrained = not all(map(is_builtin, constraints))
+    readings = [
+        inspect(part.term, layout.take(layout.scope(part.kernel)), b_shape, constrained)
+        for part in own
+    ]
+    owned = [*loss._owns, *(name for reading in readings for name in reading.owns)]
+    # No prox can choose a variable that another term needs too, or that a constraint holds.
     cvxpy_only = tuple(
         part.name
-        for part in own
-        if not inspect(part.term, layout.take(layout.scope(part.kernel)), b_shape, constrained)
+        for part, (confined, owns) in zip(own, readings, strict=True)
+        if not confined
+        or any(owned.count(n) > 1 or isinstance(part.term, Constraint) for n in owns)
     )
+    start = encoding.outcomes.start(Y) if is_builtin(loss) else _start(loss, layout, Y)
+    if clamped is not None and not is_builtin(loss):
+        loss, owned = LeftOut(loss), [*owned, LeftOut.VARIABLE]
+    offset = encoding.outcomes.offset
     return Instance(
-        layout=layout,
+        layout=layout if own else replace(layout, features=None),
         columns=encoding.columns,
-        Y=encoding.targets(table, rows) * counted[:, None],
+        Y=Y,
         weights=weights,
+        start=start,
+        offset=None if offset is None else offset[rows],
         counted=counted,
         X=X,
         in_condition=in_condition,
         intercept=model.intercept,
-        first_stage=_first_stage(model, X, counted.sum()),
+        covariates=covariates,
+        first_stage=_first_stage(model, X, covariates, counted.sum()),
         allowed=allowed,
         known=known,
         loss=loss,
         penalty=penalty,
         constraints=constraints,
         cvxpy_only=cvxpy_only,
+        owned=tuple(owned),
     )
+
+
+@np.errstate(all="ignore")
+def _start(loss: Loss, layout: Layout, Y: Array) -> Array | None:
+    """Guess whether a user's loss predicts Y itself, its log, or something of size 1."""
+    if np.abs(Y.mean(0)).max() < 1e-9:
+        return None
+    guesses = [Y, np.log(Y + 0.5 * (Y == 0)), np.zeros_like(Y)]
+    usable = [guess for guess in guesses if np.isfinite(guess).all()]
+    values = [np.sum(least(loss, Y - g.mean(0), layout, held=None)[0]) for g in usable]
+    best = usable[np.argmin(np.nan_to_num(values, nan=np.inf))]
+    return None if best is Y else best
 
 
 def _support(encoding: Encoding, constraints: list) -> tuple[Array, Array]:
@@ -86,7 +140,7 @@ def _support(encoding: Encoding, constraints: list) -> tuple[Array, Array]:
                 f"The edge {source!r} → {target!r} is known, but it is also a self-loop or ruled "
                 "out by another constraint. Remove one of the two."
             )
-        if any(isinstance(c, Sign) and c.signs.values[i, j] for c in constraints):
+        if any(isinstance(c, Sign | Monotone) and c.signs.values[i, j] for c in constraints):
             raise InputError(
                 f"The edge {source!r} → {target!r} is known, so it is fitted freely and cannot "
                 "also have a sign. Give it a small weight in the penalty instead."
@@ -120,13 +174,13 @@ def _require_smoothness(penalty: Sum, layout: Layout) -> None:
         )
 
 
-def _first_stage(model: Declaration, X: Array, samples: int) -> Array | None:
-    """Return S with S Sᵀ = X(XᵀX + γI)⁻¹Xᵀ, for all inputs together."""
+def _first_stage(model: Declaration, X: Array, covariates: Array, samples: int) -> Array | None:
+    """Return S with S Sᵀ = X(XᵀX + γI)⁻¹Xᵀ, for all inputs and covariates together."""
     if not model.instruments:
         return None
     if not X.any():
         raise InputError("Instruments are the inputs X, and there are none. Pass X (--exog).")
-    inputs = np.hstack(list(X))
+    inputs = np.hstack([*X, covariates])
     U, s, _ = np.linalg.svd(inputs, full_matrices=False)
     U, s = U[:, s > 1e-10 * s[0]], s[s > 1e-10 * s[0]]
     # With as many inputs as samples the plain projection is the identity, and does nothing.

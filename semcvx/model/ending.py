@@ -1,6 +1,7 @@
 """Put into words how a solve ended."""
 
 from semcvx._base.errors import InputError, SolverError
+from semcvx._base.text import counted
 from semcvx.model.estimates import Estimate
 from semcvx.solvers.path import STALLED
 
@@ -10,9 +11,15 @@ def ending(estimate: Estimate) -> str:
     solution, solver, tol = estimate.solution, estimate.solver, estimate.tol
     remark, count = solution.remark, int(solution.history[-1, 0])
     gap = f"gap {solution.gap:.1e}" if solution.certified else "no certificate"
-    if count:
-        steps = "1 iteration" if count == 1 else f"{count} iterations"
-        at = f"at lam = {estimate.lam:.4g} after {steps}, with {gap}"
+    if nonconvex := estimate.problem.nonconvex:
+        at = f"at lam = {estimate.lam:.4g} after {counted(count, 'convex step')} of {solver}"
+        good = (
+            f"The fit is stationary {at}. {nonconvex.name} is not convex, so it is not certified "
+            "as the global optimum"
+        )
+        bad = f"The sequence stopped {at}, before it was stationary"
+    elif count:
+        at = f"at lam = {estimate.lam:.4g} after {counted(count, 'iteration')}, with {gap}"
         good, bad = f"Solver {solver} converged {at}", f"Solver {solver} stopped {at}"
     else:  # The coefficients came whole, from outside or from a direct solve.
         at = f"at lam = {estimate.lam:.4g}, with {gap}"

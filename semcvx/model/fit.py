@@ -100,7 +100,7 @@ class Fit:
         """
         encoding, nodes = self._encoding, self._columns
         input_count = self._estimate.problem.instance.input_count
-        b = self._estimate.C[:input_count] * encoding.units.scale
+        b = self._estimate.C[:input_count] * self._estimate.units.scale
         if not input_count:
             return pd.Series(0.0, nodes, name="b")
         scales = np.array([units.scale for units in encoding.input_units])
@@ -114,6 +114,22 @@ class Fit:
         columns = pd.MultiIndex.from_product(levels, names=["condition", "input", "feature"])
         single = [level for level in range(3) if b.shape[level] == 1]
         return pd.DataFrame(b.reshape(input_count, -1).T, nodes, columns.droplevel(single))
+
+    @cached_property
+    def variables(self) -> dict[str, Array]:
+        """The values of the variables that terms own, by name, in the model's units."""
+        return {name: np.array(value) for name, value in self._estimate.variables.items()}
+
+    @cached_property
+    def dual(self) -> pd.DataFrame | None:
+        """The dual point θ that certifies the fit, samples × nodes; None where `gap` is None.
+
+        It is minus the gradient of the loss in the prediction, shrunk until it is feasible. For
+        the default model ‖K_i^½ θ_j‖ ≤ lam, and ⟨θ, Y⟩ - ½‖θ‖² is at most the optimum.
+        """
+        theta, problem = self._estimate.dual(), self._estimate.problem
+        samples = problem.table.Y.index[problem.rows]
+        return None if theta is None else pd.DataFrame(theta, samples, self._columns)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -157,6 +173,7 @@ class Fit:
     def function(self, source: Hashable, target: Hashable, x: Any, **which: Any) -> Array:
         """Return what the source adds to the target at the values x, both in the data's units.
 
+        Under a link it adds to the log-odds, or to the log of the rate.
         With an intercept, it has mean zero over the samples. Pass ``lag=`` or ``condition=`` if
         the model has several; kernels are summed unless ``kernel=`` picks one.
         """
@@ -166,22 +183,39 @@ class Fit:
         u = encoding.units.apply(x.ravel(), encoding.layout.index(source))
         blocks = self._edge(source, target, which, apart=("lag", "condition"))
         values = np.sum([encoding.bases[g](u) @ w for g, w in blocks], axis=0)
-        return values.reshape(x.shape) * encoding.units.scale[encoding.layout.index(target)]
+        return values.reshape(x.shape) * self._estimate.units.scale[encoding.layout.index(target)]
 
-    def predict(self, Y: Any = None, X: Any = None, *, conditions: Any = None) -> pd.DataFrame:
-        """Predict each node from its sources and inputs, in the data's units.
+    def predict(
+        self,
+        Y: Any = None,
+        X: Any = None,
+        *,
+        conditions: Any = None,
+        covariates: Any = None,
+        series: Any = None,
+        offset: Any = None,
+    ) -> pd.DataFrame:
+        """Predict each node from its sources, inputs and covariates, in the data's units.
 
         By default on the data that were given. Rows that a lag cannot reach back from are NaN.
+        `Logistic` gives probabilities, and `Poisson` rates. If that has an offset, new data need
+        theirs; ``offset=0`` gives the rate for one unit of exposure.
+
         With instruments, the edges are applied to the sources as observed, and not to their
         projections on the inputs, so the residuals are not those in `objective`.
         """
-        table, units = self._estimate.problem.table, self._encoding.units
-        if Y is None and (X is not None or conditions is not None):
+        table, outcomes = self._estimate.problem.table, self._encoding.outcomes
+        lag, study = self._encoding.layout.lag.max(), {"covariates": covariates, "series": series}
+        if Y is None and any(part is not None for part in (X, conditions, covariates, series)):
             raise InputError("Each node is predicted from the others, so new data must include Y.")
-        table = table if Y is None else new_table(table, Y, X, conditions)
-        values = np.full(table.Y.shape, np.nan)
-        rows = np.arange(self._encoding.layout.lag.max(), len(table.Y))
-        values[rows] = self._estimate.predict(table, rows) * units.scale + units.mean
+        table = table if Y is None else new_table(table, Y, X, conditions, lag > 0, **study)
+        values, rows = np.full(table.Y.shape, np.nan), table.rows_with_a_past(lag)
+        units, shift = (
+            self._estimate.units,
+            outcomes.shift(offset, table.Y.shape, new=Y is not None),
+        )
+        prediction = outcomes.expected(self._estimate.predict(table, rows) + shift[rows])
+        values[rows] = prediction * units.scale + units.mean
         return pd.DataFrame(values, table.Y.index, self._columns)
 
     def clusters(self, count: int, *, seed: int = 0) -> pd.Series:

@@ -5,6 +5,7 @@ import re
 from semcvx.kernels import Linear
 from semcvx.kernels.base import named
 from semcvx.model.declaration import Declaration, kernels_of
+from semcvx.terms import Mixed
 from semcvx.terms.base import summands
 
 Pair = tuple[str, str]
@@ -15,6 +16,8 @@ def formula(model: Declaration, *, latex: bool) -> str:
     objective, where = _objective(model), [_residual(model), *_definitions(model)]
     if "W" in re.findall("[A-Za-z]+", objective[0].upper()):
         where.insert(1, _coefficients(model))
+    if "P" in re.findall("[A-Za-z]+", objective[0]):
+        where.insert(0, _join("P = Y - R", _words(", the prediction")))
     heads = ["minimise", "where", *[""] * (len(where) - 1), "subject to"]
     rows = zip(heads, [objective, *where, _constraints(model)], strict=True)
     if not latex:
@@ -38,14 +41,14 @@ def _residual(model: Declaration) -> Pair:
         edge = _join(("w_ij", "w_{ij}"), up, f" {H}y_i", "^l" if lagged else "")
     else:
         edge = _join(H, "K_i", up, (" α_ij", r" \alpha_{ij}"), up)
-    plain = model.inputs == Linear()
+    plain, raw = model.inputs == Linear(), model.loss.raw_targets or isinstance(model.loss, Mixed)
     return _join(
         "r_j = y_j - ",
         (f"Σ_i{marks} ", rf"\sum_{{i{marks}}} "),
         edge,
         (" - b_jj x_j", " - b_{jj} x_j") if plain else (" - Φ(x_j) b_j", r" - \Phi(x_j) b_j"),
         " - c_j" if model.intercept else "",
-        _words(", on standardised columns") if model.standardize else "",
+        _words(f", on standardised {'sources' if raw else 'columns'}") if model.standardize else "",
     )
 
 

@@ -86,7 +86,7 @@ class Problem:
         tol : float
             Stop when the relative duality gap of every target is at most this.
         max_iter : int, optional
-            By default a cap that suits the solver.
+            By default a cap that suits the solver. If the model is not convex, it counts the steps.
         n_jobs : int
             Cores to share the targets among; -1 for all cores. The result is the same.
         start : Fit, optional
@@ -150,13 +150,15 @@ class Problem:
         ----------
         form : {"literal", "factored"}
             The literal form has the variables ``alpha_<source>`` (samples × targets) and ``B``.
-            The factored one has ``W`` and ``b``, the same optimum, and is far quicker. Both may
-            have ``intercept``.
+            The factored one has ``W``, in the basis of `to_arrays`, and ``b``. It has the same
+            optimum, and is far quicker. Both may have ``intercept``, ``covariates`` and the terms'
+            own variables. Each constraint has a ``label``.
         targets : list, optional
             Only these nodes' part of the problem, if the terms do not couple the targets.
         """
         from semcvx.reference.formulation import factored, literal
 
+        self._prepared.require_convex()
         instance, lam = self._prepared.instance, positive("lam", lam, or_zero=True)
         if form not in ("literal", "factored"):
             raise unknown("form", form, ["literal", "factored"])
@@ -165,7 +167,40 @@ class Problem:
         places = np.array([*map(instance.layout.index, self.nodes if targets is None else targets)])
         if form == "literal":
             return literal(instance, lam, places)
-        return factored(instance, lam, places).problem
+        return factored(instance, lam, places, rotations=self._prepared.rotations).problem
+
+    def from_cvxpy(self, solved: "cvxpy.Problem", *, tol: float = 1e-6) -> Fit:
+        """Return the fit in a solved problem of `to_cvxpy`, of either form.
+
+        You may have changed lam, or built a new problem with more constraints from its parts. The
+        fit's `converged` says whether it is optimal for this model, without what you added.
+        """
+        self._prepared.require_convex()
+        found = solving.adopt(self._prepared, solved, positive("tol", tol))
+        return Fit(self, found.lam, found.solution, found.solver, found.tol)
+
+    def to_script(self, lam: float) -> str:
+        """Return a program that needs only NumPy and CVXPY, and prints the optimum last.
+
+        It holds the data, and states the literal form with comments.
+        """
+        from semcvx.reference.script import script
+
+        self._prepared.require_convex()
+        return script(self._prepared.instance, positive("lam", lam, or_zero=True))
+
+    def around(self, fit: Fit) -> "Problem":
+        """Return the convex problem that a model which is not convex gives at a fit.
+
+        It is the next step of the sequence, and an ordinary problem, for `to_cvxpy` or `validate`.
+        A stationary fit is its solution at ``fit.lam``. A convex problem returns itself.
+        """
+        if not isinstance(fit, Fit) or fit._encoding is not self._prepared.encoding:
+            raise InputError("around takes a fit of this very problem: fit.problem.around(fit).")
+        if (terms := self._prepared.nonconvex) is None:
+            return self
+        convex = terms.around(fit._estimate.current(fit.lam))
+        return Problem(convex, self._prepared.table, self._prepared.rows, self._prepared.encoding)
 
     def to_arrays(self, lam: float) -> arrays.Arrays:
         """Return the problem as plain arrays, for a solver that is written elsewhere."""

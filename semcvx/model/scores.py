@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import block_diag, csc_array
 
+from semcvx._base.types import Array
 from semcvx.model.data.encoding import Encoding
 
 SCORES = ("strength", "effect", "alpha_norm")
 
 
-def block_scores(encoding: Encoding, W: csc_array) -> pd.DataFrame:
+def block_scores(encoding: Encoding, W: csc_array, target_scale: Array) -> pd.DataFrame:
     """Return a row for each nonzero block: its group, its target and its scores.
 
     With F = U diag(s) Vᵀ and z = Vᵀw: ‖K^½ α‖ = ‖z‖, ‖K α‖ = ‖s z‖ and the least ‖α‖ = ‖z / s‖.
@@ -35,5 +36,6 @@ def block_scores(encoding: Encoding, W: csc_array) -> pd.DataFrame:
         per_unit = (
             slopes[table.group] / np.where(scale > 0, scale, np.inf)[layout.source[table.group]]
         )
-        table["coefficient"] = np.bincount(block, z, len(keys)) * per_unit * scale[table.target]
+        per_unit *= target_scale[table.target]
+        table["coefficient"] = np.bincount(block, z, len(keys)) * per_unit
     return table

@@ -56,7 +56,16 @@ class SEM(Declaration):
     subject to  α_jj = 0, B diagonal
     """
 
-    def problem(self, Y: Any, X: Any = None, *, conditions: Any = None) -> Problem:
+    def problem(
+        self,
+        Y: Any,
+        X: Any = None,
+        *,
+        conditions: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+        series: Any = None,
+    ) -> Problem:
         """Return the model on these data, which are copied and never changed.
 
         Parameters
@@ -68,8 +77,17 @@ class SEM(Declaration):
             index, and may leave nodes out. A list gives each node several inputs.
         conditions : sequence, optional
             A label for each row. Each condition then has a network of its own.
+        covariates : array, Series or DataFrame, optional
+            Columns that act on every node without a penalty, such as batch or age. Text becomes
+            an indicator of each level.
+        interventions : table of bool, or sequence, optional
+            Where a node was set from outside: samples × nodes, or for each row the name of the
+            node, a list of names, or None. Its own equation is left out there, and it still acts.
+        series : sequence, optional
+            A label for each row. The series share one network, and no lag crosses between them.
         """
-        table = Table.of(Y, X, conditions)
+        study = {"covariates": covariates, "interventions": interventions, "series": series}
+        table = Table.of(Y, X, conditions, **study)
         problem = Problem(self, table)
         scrutinise(problem._prepared.counted_Y)
         if any(isinstance(constraint, Support) for constraint in self.constraints):

@@ -1,21 +1,23 @@
 """Send a problem down the route that its solver needs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import block_diag, csc_array
 
-from semcvx._base.errors import InputError
+from semcvx._base.errors import InputError, SolverError
 from semcvx._base.identity import stored
 from semcvx._base.types import Array
 from semcvx._runtime import parallel
 from semcvx.model import arrays
 from semcvx.model.estimates import Estimate
 from semcvx.model.preparation import Prepared
+from semcvx.model.sequence import descend
 from semcvx.solvers.assessment import assess, recertify, resumed
-from semcvx.solvers.choice import Method, choose, name_of, obstacle
+from semcvx.solvers.choice import CONIC, Method, choose, name_of, obstacle
 from semcvx.solvers.newton.reduction import blocks_of
 from semcvx.solvers.path import chunks, is_newton, mostly_compiled, solve_chunk
 from semcvx.solvers.shared import footprint
@@ -35,7 +37,15 @@ def solve_path(
 ) -> list[Estimate]:
     """Solve at each lam, in the order given."""
     with parallel.one_thread():
+        if problem.nonconvex:
+
+            def step(convex: Prepared, lam: float, last: Estimate | None) -> Estimate:
+                return solve_path(convex, [lam], solver, tol=tol / 10, n_jobs=n_jobs, start=last)[0]
+
+            return list(descend(problem, lams, step, tol, max_iter, start))
         chosen = solver_for(problem, solver)
+        if isinstance(chosen, Method) and solver == "auto" and problem.design.by_conic_prox:
+            return _with_a_second_try(problem, lams, chosen, tol, max_iter, n_jobs, start)
         if isinstance(chosen, Method):
             method = chosen._replace(max_iter=max_iter or chosen.max_iter)
             W = None if start is None else start.as_start(problem)
@@ -48,6 +58,22 @@ def solve_path(
             pairs = zip(lams, results, strict=True)
             name, found = name_of(chosen), [arrays.judge(problem, lam, *r, tol) for lam, r in pairs]
     return [Estimate(problem, lam, s, name, tol) for lam, s in zip(lams, found, strict=True)]
+
+
+def _with_a_second_try(
+    problem: Prepared, lams: Sequence[float], method: Method, tol: float, *how: Any
+) -> list[Estimate]:
+    """Take ADMM with a conic prox, and the whole conic problem wherever that falls short."""
+    options = dict(zip(("max_iter", "n_jobs", "start"), how, strict=True))
+    found: list[Estimate] = []
+    for lam in lams:
+        first = []
+        with suppress(SolverError):
+            first = solve_path(problem, [lam], method.name, tol=tol, **options)
+        settled = first and (first[0].solution.converged or options["max_iter"])
+        found += first if settled else solve_path(problem, [lam], CONIC[0], tol=tol, **options)
+        options["start"] = found[-1]
+    return found
 
 
 def solver_for(problem: Prepared, solver: Any) -> Any:
@@ -89,7 +115,7 @@ def _by_cvxpy(
 
     design, conic = problem.design.compact, Conic(problem.instance, solver, tol, max_iter)
     footprint.require_dense(design, len(problem.layout.nodes))
-    ours = not (problem.fault or obstacle("admm", design))  # Whether our certificate applies.
+    ours = _certifiable(problem)
     shared = conic, block_diag(list(map(csc_array, problem.basis_changes))), design, ours
     jobs, count = [(lam, t) for lam in lams for t in conic.batches], len(conic.batches)
 
@@ -107,16 +133,46 @@ def _by_cvxpy(
 
 @stored("Conic.part")
 def _solve_conic(shared: tuple[Any, Any, Design, bool], lam: float, targets: Array) -> Solution:
-    """Carry a conic solver's answer over to the problem's own factors, and judge it there."""
     conic, change, design, ours = shared
-    design, answer = design.select(targets), conic.solve(lam, targets)
-    answer = answer._replace(W=csc_array(change @ answer.W))
+    return _judged(conic.solve(lam, targets), change, design.select(targets), ours, lam, conic.tol)
+
+
+def _judged(
+    answer: Solution, change: Any, design: Design, ours: bool, lam: float, tol: float
+) -> Solution:
+    """Carry a conic solver's answer over to the problem's own factors, and judge it there."""
+    answer, floor = answer._replace(W=csc_array(change @ answer.W)), design.floor.sum()
     found = Certificate(answer.objective, answer.excess, False)
-    if ours:
-        other = recertify(design, answer, lam, conic.tol / 10)
-        found = other if other.certified or other.excess < found.excess else found
-    judged = Solution.of(answer.W, answer.C, found, design.floor.sum(), conic.tol, answer.history)
-    return judged._replace(remark=answer.remark)
+    # A conic prox or a kink can leave our own bound short, through no fault of the answer.
+    sharp = design.data_fit.offers("gradient") and not design.by_conic_prox
+    with suppress(*[] if sharp else [SolverError]):
+        other = recertify(design, answer, lam, tol / (10 if sharp else 2)) if ours else found
+        binding = other.certified and (sharp or other.within(tol, floor))
+        found = other if binding or other.excess < found.excess else found
+    judged = Solution.of(answer.W, answer.C, found, floor, tol, answer.history)
+    return judged._replace(remark=answer.remark, variables=answer.variables)
+
+
+def _certifiable(problem: Prepared) -> bool:
+    """Whether the hand-written solvers' certificate applies to a conic solver's answer."""
+    return not (problem.fault or obstacle("admm", problem.design) or problem.design.loss._conic)
+
+
+def adopt(problem: Prepared, solved: Any, tol: float) -> Estimate:
+    """Return the values in a problem of `to_cvxpy`, judged as a solution of the original model."""
+    from semcvx.reference.adoption import adopted
+
+    with parallel.one_thread():
+        lam, answer = adopted(problem.instance, solved, problem.rotations, tol)
+        change = block_diag(list(map(csc_array, problem.basis_changes)))
+        design, feasible = problem.design.compact, not answer.remark
+        found = _judged(answer, change, design, feasible and _certifiable(problem), lam, tol)
+        if feasible and not found.converged and not found.certified:
+            (best,) = solve_path(problem, [lam], "auto", tol=tol / 10)
+            excess = max(found.objective - best.solution.objective, 0) + best.solution.excess
+            bound = Certificate(found.objective, excess, best.solution.certified)
+            found = Solution.of(found.W, found.C, bound, found.floor, tol)
+    return Estimate(problem, lam, found._replace(variables=answer.variables), "cvxpy", tol)
 
 
 @stored("Part")

@@ -12,14 +12,23 @@ from semcvx.kernels import Gaussian, Linear, Polynomial
 from semcvx.kernels.base import KernelLike
 from semcvx.model.sem import SEM
 from semcvx.terms import (
+    MCP,
     FunctionNorm,
     Fusion,
     GroupLasso,
     Huber,
+    Hubs,
     Lasso,
     LeastSquares,
+    Likelihood,
+    Logistic,
+    Mixed,
+    Monotone,
     Nuclear,
+    Poisson,
+    Quantile,
     Ridge,
+    Undirected,
 )
 
 __all__ = [
@@ -30,15 +39,24 @@ __all__ = [
     "elastic_net",
     "fused",
     "get",
+    "hub",
     "instrumental",
     "kernel",
     "lagged",
+    "likelihood",
     "linear",
+    "logistic",
     "low_rank",
+    "mcp",
+    "mixed",
+    "monotone",
     "multi_kernel",
+    "poisson",
     "polynomial",
+    "quantile",
     "robust",
     "subspace",
+    "undirected",
 ]
 
 GAUSSIAN, LINEAR = Gaussian(), Linear()
@@ -208,12 +226,112 @@ def subspace() -> SEM:
     return SEM(Linear(), penalty=Lasso(), standardize=False, intercept=False)
 
 
+def logistic(*, kernel: KernelLike = LINEAR) -> SEM:
+    """For nodes that are 0 or 1: the edges add to the log-odds.
+
+    Examples
+    --------
+    >>> logistic().loss
+    Logistic()
+    """
+    return SEM(kernel, loss=Logistic())
+
+
+def poisson(*, kernel: KernelLike = GAUSSIAN, offset: Any = None) -> SEM:
+    """For counts: the edges add to the log of the rate.
+
+    Examples
+    --------
+    >>> poisson(offset=[0.0, 0.7]).loss
+    Poisson(offset=…)
+    """
+    return SEM(kernel, loss=Poisson(offset=offset))
+
+
+def mixed(*, kernel: KernelLike = GAUSSIAN, losses: Any = ()) -> SEM:
+    """For a table of binary, count and continuous columns: each has the loss that suits it.
+
+    Examples
+    --------
+    >>> mixed(losses={"age": LeastSquares()}).loss
+    Mixed({'age': LeastSquares()})
+    """
+    return SEM(kernel, loss=Mixed(losses))
+
+
+def quantile(*, kernel: KernelLike = GAUSSIAN, tau: float = 0.5) -> SEM:
+    """Edges that move a quantile of the target: its median, or one of its tails.
+
+    Examples
+    --------
+    >>> quantile(tau=0.9).loss
+    Quantile(tau=0.9)
+    """
+    return SEM(kernel, loss=Quantile(tau))
+
+
+def monotone(*, kernel: KernelLike = GAUSSIAN, signs: Any = 1) -> SEM:
+    """Curves that only rise, or only fall, as a response to a dose does.
+
+    Examples
+    --------
+    >>> len(monotone(signs={("a", "b"): -1}).constraints)
+    1
+    """
+    return SEM(kernel, constraints=[Monotone(signs)])
+
+
+def undirected(*, kernel: KernelLike = GAUSSIAN) -> SEM:
+    """One group for both directions of a pair, so that the network is symmetric.
+
+    Examples
+    --------
+    >>> undirected().penalty
+    Undirected()
+    """
+    return SEM(kernel, penalty=Undirected())
+
+
+def hub(*, kernel: KernelLike = GAUSSIAN, hubs: float = 2.0) -> SEM:
+    """Makes a further edge cheaper for a source that has many, which brings out regulators.
+
+    Examples
+    --------
+    >>> hub(hubs=1.5).penalty
+    GroupLasso() + 1.5 * Hubs()
+    """
+    return SEM(kernel, penalty=GroupLasso() + hubs * Hubs())
+
+
+def mcp(*, kernel: KernelLike = LINEAR, gamma: float = 3.0) -> SEM:
+    """A concave penalty, which barely shrinks strong edges. It is not convex.
+
+    Examples
+    --------
+    >>> mcp(gamma=5).penalty
+    MCP(gamma=5, floor=0.01)
+    """
+    return SEM(kernel, penalty=MCP(gamma))
+
+
+def likelihood(*, kernel: KernelLike = GAUSSIAN, heavy_tails: bool = False) -> SEM:
+    """The likelihood with its Jacobian, which tells an edge from its reverse. It is not convex.
+
+    Examples
+    --------
+    >>> likelihood(kernel=Linear(), heavy_tails=True).loss
+    Likelihood(heavy_tails=True)
+    """
+    return SEM(kernel, loss=Likelihood(heavy_tails=heavy_tails))
+
+
 CATALOGUE: Mapping[str, Callable[..., SEM]] = MappingProxyType(
     {
         variant.__name__.replace("_", "-"): variant
         for variant in (
             *(kernel, polynomial, linear, elastic_net, adaptive, multi_kernel, additive),
             *(robust, instrumental, lagged, dynamic, fused, low_rank, subspace),
+            *(logistic, poisson, mixed, quantile, monotone, undirected, hub, mcp, likelihood),
         )
     }
 )

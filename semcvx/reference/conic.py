@@ -15,9 +15,10 @@ from semcvx.reference import backend
 from semcvx.reference.formulation import Factored, factored
 from semcvx.reference.roots import roots_of
 from semcvx.reference.screening import NEARLY, Screen, limits_of
-from semcvx.reference.units import empty_network, units_of
+from semcvx.reference.units import empty_network, shortfall, units_of
 from semcvx.statement.instance import Instance
 from semcvx.statement.solution import Certificate, Solution
+from semcvx.terms.base import offers
 
 CUTOFFS = 1e-3, 1e-4, 1e-5, 1e-6  # An edge so small beside its target may be absent.
 ENTERING = 8  # The least number of groups by which a working set may grow.
@@ -44,9 +45,16 @@ class Conic:
         if (limits := limits_of(self.instance, lam, targets)) is None:
             stated = factored(self.instance, lam, targets)
             status, lower, iterations = self.run(stated)
-            self._drop_small(stated)
+            self.drop_small(stated)
         else:
             stated, (status, lower, iterations) = self._grow(lam, targets, limits)
+        solution = self.read(stated, lower, iterations)
+        remark = "" if status == cp.OPTIMAL else f"CVXPY reports the status {status!r}."
+        return solution._replace(remark=remark)
+
+    def read(self, stated: Factored, lower: float, iterations: int) -> Solution:
+        """Return the values of the variables as a solution, given a value below the optimum."""
+        targets = stated.v.targets
         blocks = [np.zeros((root.shape[1], len(targets))) for root in roots_of(self.instance)]
         for g, block in zip(stated.groups.tolist(), stated.v.blocks, strict=True):
             blocks[g] += block.value * self.instance.allowed[g, targets]
@@ -56,8 +64,10 @@ class Conic:
         objective = _objective(stated)
         found = Certificate(objective, np.abs(objective - lower), False)
         solution = Solution.of(np.vstack(blocks), C, found, 0, self.tol, [[iterations, 0, 0]])
-        remark = "" if status == cp.OPTIMAL else f"CVXPY reports the status {status!r}."
-        return solution._replace(remark=remark)
+        values = {
+            name: np.array(x.value) for name, x in stated.owned.items() if x.value is not None
+        }
+        return solution._replace(variables=values or None)
 
     def run(self, stated: Factored) -> tuple[str, float, int]:
         """Solve into the variables. Return the status, the dual value and the iterations."""
@@ -80,7 +90,9 @@ class Conic:
             objective = _objective(stated)
             if abs(objective - lower) <= self.tol / 2 * abs(objective) or status == cp.USER_LIMIT:
                 break
-            sizes = np.maximum(np.linalg.norm(stated.v.residual.value, axis=0), 1e-6 * first)
+            sizes = np.maximum(
+                np.linalg.norm(shortfall(self.instance, stated), axis=0), 1e-6 * first
+            )
         return status, lower, count
 
     def _explained(self, error: SolverError, allowed: bool) -> SolverError:
@@ -95,13 +107,16 @@ class Conic:
             remedy = "The objective has no least value: bound each term below."
         return SolverError(f"{error} {remedy}")
 
-    def _drop_small(self, stated: Factored) -> None:
+    def drop_small(self, stated: Factored, *, refit: bool = True) -> None:
         """Set edges to zero that are tiny, if the objective and the constraints do not miss them.
 
         Near a lam at which edges enter, an interior point stays unusually far from 0.
         """
         v, found, instance = stated.v, stated.W.value, self.instance
-        sizes = np.linalg.norm(instance.centred(instance.Y)[:, v.targets], axis=0)
+        aim = instance.Y if instance.start is None else instance.start
+        sizes = np.linalg.norm(instance.centred(aim)[:, v.targets], axis=0)
+        sizes = sizes if sizes.any() else np.sqrt(len(aim))
+        smooth = offers(instance.loss, "gradient", stated.layout) and not instance.owned
         effects = np.array([np.linalg.norm(f.value, axis=0) for f in v.fitted])
         effects *= instance.allowed[np.ix_(stated.groups, v.targets)]
         _keep(stated, found, effects > 0)  # Dust on a self-loop puts the objective too low.
@@ -111,7 +126,7 @@ class Conic:
         for cutoff in CUTOFFS:
             _keep(stated, found, present := effects > cutoff * sizes)
             # At a kink of the loss even a tiny edge is missed, until the rest is fitted again.
-            kinked = cutoff == CUTOFFS[1] and not callable(instance.loss.gradient)
+            kinked = cutoff == CUTOFFS[1] and refit and not smooth
             with suppress(SolverError):
                 if kinked and _objective(stated) > enough:
                     self._refit(stated, present)
@@ -132,7 +147,7 @@ class Conic:
         while True:
             stated = factored(self.instance, lam, target, groups)
             ending = self.run(stated)
-            ratios = self._screen.ratios(stated.v.residual.value[:, 0], limits)
+            ratios = self._screen.ratios(target[0], stated.v.residual.value[:, 0], limits)
             violators = np.setdiff1d(np.flatnonzero(ratios > 1), groups)
             if not len(violators):
                 break
@@ -150,7 +165,7 @@ class Conic:
         _keep(stated, found, present[:, None])
         if _objective(stated) > (1 + self.tol / 10) * objective:  # The slack was only its error.
             stated.W.value = found
-            self._drop_small(stated)
+            self.drop_small(stated)
         return stated, ending
 
     @cached_property
@@ -164,7 +179,7 @@ def _values(stated: Factored) -> list[tuple[cp.Variable, Any]]:
 
 def _restore(values: list[tuple[cp.Variable, Any]]) -> None:
     for x, value in values:
-        x.value = value
+        x.save_value(value)  # Unlike `value`, it takes what is outside nonneg by rounding.
 
 
 def _keep(stated: Factored, W: Array, present: Array) -> None:

@@ -1,6 +1,7 @@
 """lam_max through CVXPY, for terms that give no more than their expression."""
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,8 @@ from semcvx.reference.formulation import Factored, factored
 from semcvx.reference.roots import regressors, roots_of
 from semcvx.reference.units import affordable, empty_network, units_of
 from semcvx.statement.instance import Instance
+from semcvx.terms.base import offers
+from semcvx.terms.own import start
 from semcvx.terms.quantities import Variables
 
 DECADES = 12  # A ratio that still grows after so many has no limit.
@@ -31,13 +34,15 @@ def lam_max(instance: Instance) -> float:
     reads more than its own quantities. Then the slope is only a first guess.
     """
     conic, guess = Conic(instance), 0.0
+    if instance.owned and instance.cvxpy_only:  # No term can be taken on its own.
+        return _by_definition(conic, 1.0)
     try:
         for targets in conic.batches:
             if (guess := max(guess, _by_slope(conic, targets))) == np.inf:
                 return guess
     except SolverError:  # So near to W = 0, a conic solver can break down.
         return _by_definition(conic, guess or 1.0)
-    exact = callable(instance.loss.gradient) and not instance.cvxpy_only
+    exact = offers(instance.loss, "gradient", instance.layout) and not instance.cvxpy_only
     return MARGIN * guess if exact or not guess else _by_definition(conic, MARGIN * guess)
 
 
@@ -51,7 +56,7 @@ def _by_slope(conic: Conic, targets: Array) -> float:
     units, size = units_of(instance, stated, sizes, always=True) or ({}, 1.0)
     v, R = stated.v, cp.Variable(stated.v.residual.shape, value=stated.v.residual.value)
     units[R.id] = np.where(sizes > 0, sizes, sizes.max()) / np.sqrt(R.shape[0])
-    free = Variables(stated.layout, v.blocks, roots_of(instance), v.b, R)
+    free = Variables(stated.layout, v.blocks, roots_of(instance), v.b, R, owned=stated.owned)
     link, held = v.residual == R, [*stated.problem.constraints, stated.W == 0]
     problem = cp.Problem(cp.Minimize(instance.loss_of(free)), [link, *held])
     try:
@@ -68,15 +73,19 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
     """Return the limit of max ⟨G, U⟩ / g(U) as the budget for g(U) shrinks."""
     instance, U, v = conic.instance, stated.W, stated.v
     others = (cp.Constant(quantity.value) for quantity in (v.b, v.residual))
-    at_zero = Variables(stated.layout, v.blocks, roots_of(instance), *others)
+    at_zero = Variables(
+        stated.layout, v.blocks, roots_of(instance), *others, owned=(owned := dict[str, Any]())
+    )
     absent = ~stated.layout.spread(instance.allowed[:, v.targets])
     if not (G := G * ~absent).any():
         return 0.0
     penalty, held = instance.penalty.expression(at_zero), instance.constraints_of(at_zero)
+    start(penalty, owned)
     base, top, found = float(np.sum(penalty.value)), np.abs(G).max(), [0.0]
     failures = 0
     for budget in 1e-3 * size / top / 10.0 ** np.arange(DECADES):
         U.value = np.zeros(U.shape)
+        start(penalty, owned)
         units = affordable(stated, units, penalty, budget)
         limits = [*held, penalty - base <= budget, cp.multiply(absent, U) == 0]
         problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(G, U))), limits)
@@ -95,7 +104,9 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
         settled = found[-1] <= (1 + 1e-3) * found[-2] + 1e-7 * top
         if settled or (budget < 1e-5 * abs(base) and len(found) > 2):
             break
-    if (settled or found[-1] < 1.5 * found[-2]) and not (found[-1] and _flattens(penalty, U, base)):
+    if (settled or found[-1] < 1.5 * found[-2]) and not (
+        found[-1] and not owned and _flattens(penalty, U, base)
+    ):
         return found[-1] + max(found[-1] - found[-2], 0) / 9
     return np.inf
 

@@ -12,18 +12,23 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.constraints import Equality, Inequality
 
 from semcvx._base.types import Array
+from semcvx.terms.own import put
 
 
 class Scaled:
     """The problem in z, where each variable x is its present value plus its unit times z.
 
-    `units` has an array for each variable's id, and the objective is divided by `size`.
+    `units` has an array for the id of each variable to be scaled, and the objective is divided by `size`.
     """
 
     def __init__(self, problem: cp.Problem, units: dict[int, Array], size: float) -> None:
         self._original, self._size, self._done = problem, size, dict[int, Any]()
         random = np.random.default_rng(0)
         for x in problem.variables():
+            if x.id not in units:  # A term's own. It keeps its attributes, such as nonneg.
+                put(x, x.value + random.uniform(0.5, 1, x.shape))
+                self._done[id(x)] = x
+                continue
             # At a typical z, the value of each part of the problem shows its size.
             z = cp.Variable(x.shape)
             z.value = random.uniform(0.5, 1, x.shape) * random.choice([-1, 1], x.shape)
@@ -35,7 +40,7 @@ class Scaled:
     def write_back(self) -> None:
         """Give the solution to the original variables, and the multipliers to its equalities."""
         for x in self._original.variables():
-            x.value = self._done[id(x)].value
+            x.save_value(self._done[id(x)].value)
         for original, (scaled, sizes) in zip(self._original.constraints, self._rows, strict=True):
             if isinstance(original, Equality):
                 original.save_dual_value(scaled.dual_value * self._size / sizes)

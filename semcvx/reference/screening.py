@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dposv
 
 from semcvx._base.types import Array
 from semcvx.reference.roots import regressors, roots_of
-from semcvx.statement.instance import Instance, unpenalised
+from semcvx.statement.instance import Instance
 from semcvx.terms import GroupLasso, Lasso, LeastSquares, Ridge
 
 CANDIDATES = 64  # The guess is made among so many groups, those most correlated with y.
@@ -23,8 +23,7 @@ NEARLY = 0.96  # A group whose ‖R_iᵀr‖ is this share of its limit may well
 def limits_of(instance: Instance, lam: float, targets: Array) -> Array | None:
     """Return the t_i of one target, if the model is least squares with a group lasso."""
     layout, (j, *others) = instance.layout, targets
-    shared = instance.weights is None or instance.weights.shape[1] == 1
-    if others or not shared or instance.constraints or type(instance.loss) is not LeastSquares:
+    if others or instance.constraints or type(instance.loss) is not LeastSquares:
         return None
     limits = np.zeros(len(layout.source))
     for term, weight, kernel in instance.penalty.parts:
@@ -38,15 +37,16 @@ def limits_of(instance: Instance, lam: float, targets: Array) -> Array | None:
 
 
 class Screen:
-    """The roots R_i as they enter the fit, and the weight ω of each sample."""
+    """The roots R_i as they enter the fit."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.omega = instance, instance.weights_of(np.array([0]))[:, 0]
+        self.instance = instance
         self.blocks = [regressors(instance, g, R) for g, R in enumerate(roots_of(instance))]
 
-    def ratios(self, r: Array, limits: Array) -> Array:
-        """Return ‖R_iᵀ(ω ∘ r)‖ / t_i for each group."""
-        return np.array([np.linalg.norm((self.omega * r) @ R) for R in self.blocks]) / limits
+    def ratios(self, j: int, r: Array, limits: Array) -> Array:
+        """Return ‖R_iᵀ(ω ∘ r)‖ / t_i for each group, with the weights ω of target j."""
+        weighted = self.instance.weights_of(np.array([j]))[:, 0] * r
+        return np.array([np.linalg.norm(weighted @ R) for R in self.blocks]) / limits
 
     def guess(self, j: int, limits: Array) -> Array:
         """Return the groups that target j is likely to select, and at least one.
@@ -54,12 +54,12 @@ class Screen:
         It is a few rounds of reweighted ridge regression: r = (I + Σ η_i R_i R_iᵀ)⁻¹y, and then
         each η_i is multiplied by its ratio to the power 1.6. With 2 it would oscillate.
         """
-        instance, root = self.instance, np.sqrt(self.omega)[:, None]
-        (Z,) = root * unpenalised(instance.X[..., [j]], instance.in_condition, instance.intercept)
+        instance, root = self.instance, np.sqrt(self.instance.weights_of(np.array([j])))
+        (Z,) = root * instance.unpenalised(np.array([j]))
         y = root * instance.Y[:, [j]]
         inverse = np.linalg.pinv(Z)
         y = y - Z @ (inverse @ y)
-        ratio = self.ratios((y / np.where(root > 0, root, 1))[:, 0], limits)
+        ratio = self.ratios(j, (y / np.where(root > 0, root, 1))[:, 0], limits)
         groups = np.argsort(-ratio)[:CANDIDATES]
         if ratio.max() <= 1:
             return groups[:1]

@@ -7,24 +7,39 @@ import numpy as np
 from semcvx._base.types import Array
 from semcvx.reference.formulation import Factored
 from semcvx.reference.roots import roots_of
-from semcvx.statement.instance import Instance, unpenalised
+from semcvx.statement.instance import Instance
+from semcvx.terms.own import put, start
 
 USUAL = 100  # Within this factor of 1, a conic solver's own scaling is enough.
 SHRINKS = 20  # A step that still costs too much is outside a term's domain, and keeps its unit.
 
 
 def empty_network(instance: Instance, stated: Factored) -> Array:
-    """Set the edges to zero and the rest by least squares, and return the weighted residual."""
+    """Set the edges to zero and the rest by least squares, and return the `shortfall`."""
     targets = stated.v.targets
     root = np.sqrt(instance.weights_of(targets))
     Z, lengths = _columns(instance, targets)
-    A, Y = root.T[..., None] * Z / lengths[:, None], root * instance.Y[:, targets]
+    A, Y = root.T[..., None] * Z / lengths[:, None], root * _aim(instance, targets)
     C = (np.array([np.linalg.lstsq(*pair)[0] for pair in zip(A, Y.T, strict=True)]) / lengths).T
     for x in stated.problem.variables():
-        x.value = np.zeros(x.shape)
+        put(x, np.zeros(x.shape))
     for x, rows in zip(stated.C, _rows(stated, C), strict=True):
         x.value = rows
-    return root * stated.v.residual.value
+    start(stated.problem.objective, stated.owned)
+    return shortfall(instance, stated)
+
+
+def shortfall(instance: Instance, stated: Factored) -> Array:
+    """Return the weighted residual, in the units of the prediction: for counts, in logs."""
+    targets, R = stated.v.targets, stated.v.residual.value
+    R = R if instance.start is None else R + (instance.start - instance.Y)[:, targets]
+    return np.sqrt(instance.weights_of(targets)) * R
+
+
+def _aim(instance: Instance, targets: Array) -> Array:
+    """Return roughly what the prediction should be, without the offset."""
+    aim = instance.Y if instance.start is None else instance.start
+    return (aim if instance.offset is None else aim - instance.offset)[:, targets]
 
 
 def units_of(
@@ -47,7 +62,7 @@ def units_of(
         found = np.linalg.norm(roots_of(instance)[g][:, : x.size], axis=0)
         units[x.id] = sizes[j] / _nonzero(found, root)[:, None]
     spread = np.concatenate([sizes / root, *map(np.ravel, units.values())])
-    far = np.abs(instance.Y[:, v.targets]).max(0) > USUAL * sizes  # A large mean, say.
+    far = np.abs(_aim(instance, v.targets)).max(0) > USUAL * sizes  # A large mean, say.
     if not always and not far.any() and np.abs(np.log(spread)).max() < np.log(USUAL):
         return None
     with np.errstate(all="ignore"):
@@ -78,13 +93,14 @@ def affordable(stated: Factored, units: Array, penalty: Any, budget: float) -> A
 
 
 def _columns(instance: Instance, targets: Array) -> tuple[Array, Array]:
-    Z = unpenalised(instance.X[..., targets], instance.in_condition, instance.intercept)
+    Z = instance.unpenalised(targets)
     return Z, _nonzero(np.linalg.norm(Z, axis=1), np.sqrt(len(instance.Y)))
 
 
 def _rows(stated: Factored, C: Array) -> list[Array]:
-    """Cut an array with a row for each input and intercept into the shapes of their variables."""
-    return [C[k] if x.ndim == 1 else C[k:] for k, x in enumerate(stated.C)]
+    """Cut an array with a row for each unpenalised column into the shapes of the variables."""
+    ends = np.cumsum([1 if x.ndim == 1 else x.shape[0] for x in stated.C], dtype=int)
+    return [rows.reshape(x.shape) for x, rows in zip(stated.C, np.split(C, ends), strict=False)]
 
 
 def _nonzero(lengths: Array, usual: float) -> Array:

@@ -1,6 +1,5 @@
 """Choose lam by the loss on samples that were held out."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -8,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from semcvx._base.errors import InputError
-from semcvx._base.identity import stored
+from semcvx._base.identity import is_builtin, stored
 from semcvx._base.types import Array, whole
 from semcvx._runtime import parallel
 from semcvx.model import Estimate, Prepared
+from semcvx.model.assembly import setting_of
 from semcvx.selection import paths
 from semcvx.selection.result import Selection
 from semcvx.solvers.shared.data_fit import DataFit
 from semcvx.terms import LeastSquares
+from semcvx.terms.base import least
+from semcvx.terms.quantities import Current
 
 PATIENCE = 5  # A fold stops after so many values of lam without progress,
 PROGRESS = 1e-3  # which is a fall of its loss by this share.
@@ -55,6 +57,8 @@ def split(problem: Prepared, cv: Any, groups: Any, seed: int) -> tuple[list[Fold
     table, kind = problem.table, "given folds"
     labels = None if table.conditions is None else pd.factorize(table.conditions)[0]
     if isinstance(cv, Integral):
+        if groups is None and table.series is not None and table.series.nunique() >= int(cv):
+            groups = pd.factorize(table.series)[0]
         cv, kind = _splitter(problem, whole("cv", cv, least=2), groups is not None, seed)
     elif hasattr(cv, "split") and not isinstance(cv, str):
         kind = f"folds of {type(cv).__name__}"
@@ -67,8 +71,10 @@ def split(problem: Prepared, cv: Any, groups: Any, seed: int) -> tuple[list[Fold
             f"cv cannot split the {len(rows)} samples: {str(error).rstrip('.')}. Pass a number of "
             "folds that they allow, a scikit-learn splitter, or pairs (training rows, test rows)."
         ) from None
-    first, weights = problem.rows[0], _test_weights(problem)
-    folds = [(train[train >= first] - first, test[test >= first] - first) for train, test in folds]
+    places, weights = np.full(len(rows), -1), _test_weights(problem)
+    places[problem.rows] = np.arange(len(problem.rows))  # A row without a past is no sample.
+    folds = [(places[train], places[test]) for train, test in folds]
+    folds = [(train[train >= 0], test[test >= 0]) for train, test in folds]
     folds = [(train, test) for train, test in folds if weights[test].any()]
     if len(folds) < 2 or min(len(train) for train, _ in folds) < 2:
         raise InputError(
@@ -110,15 +116,28 @@ def _run_fold(problem: Prepared, train: Array, test: Array, lams: Array, solver:
 
 
 def _held_out_loss(problem: Prepared, fit: Estimate, test: Array) -> float:
-    """Return the model's own loss per sample, in units that all folds share."""
-    rows, learnt, instance = problem.rows[test], fit.problem.encoding.units, problem.instance
-    predicted = fit.predict(problem.table, rows) * learnt.scale + learnt.mean
-    weights = None if _forgets(problem) or instance.weights is None else instance.weights[test]
+    """Return the model's own loss per sample."""
+    rows, instance, encoding = problem.rows[test], problem.instance, problem.encoding
+    predicted, count = fit.predict(problem.table, rows), _test_weights(problem)[test].sum()
+    if problem.model.loss.around:  # It may need the edges, which hold in the fold's own units.
+        setting = setting_of(problem.table, rows, fit.problem.encoding, learnt=False)
+        w = Current(fit.W.toarray(), setting.layout, fit.lam, predicted, fit.variables)
+        return float(
+            min(np.sum(fit.problem.bind(problem.model.loss, setting).value(w)) / count, 1e100)
+        )
+    predicted = encoding.target_units.apply(predicted * fit.units.scale + fit.units.mean)
+    predicted += 0 if instance.offset is None else instance.offset[test]
+    weights = None if instance.weights is None else instance.weights[test]
+    weights = weights if weights is None or not _forgets(problem) else 1.0 * (weights > 0)
     # A user's loss may read the edges too. Those are no part of how well a sample is predicted.
-    layout = replace(instance.layout, features=problem.encoding.features[test])
+    layout = instance.layout
+    if not is_builtin(problem.model.loss):
+        layout = setting_of(problem.table, rows, encoding, learnt=False).layout
+    if shared := {name for name in instance.owned if instance.owned.count(name) > 1}:
+        # Without the other term that holds it back, such a variable would explain any sample.
+        return float(least(instance.loss, instance.Y[test] - predicted, layout, shared)[0] / count)
     data_fit = DataFit(instance.loss, instance.Y[test], weights, layout, apart=False)
-    total = data_fit.value(problem.encoding.units.apply(predicted))
-    return float(total[0] / _test_weights(problem)[test].sum())
+    return float(data_fit.value(predicted)[0] / count)
 
 
 def _test_weights(problem: Prepared) -> Array:

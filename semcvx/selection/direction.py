@@ -1,19 +1,18 @@
-"""Ask the inputs which way an edge runs.
+"""Ask the inputs and the interventions which way an edge runs.
 
 A child predicts its parent, so least squares selects many edges both ways. The source's own input
 x_i tells them apart. If i → j, then x_i reaches y_j, and does so only through y_i. If j → i, it
 does not reach y_j, yet seems to once y_i is held fixed, because y_i is then their common effect.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semcvx._base.types import Array
 from semcvx.model import Prepared
+from semcvx.selection.interventions import response
 from semcvx.selection.refit import EXACT, Refit, Sizes
-from semcvx.solvers.shared.design import Design
 
 STRONG = 10.0  # An input is strong, or plainly reaches a node, from this χ² on.
 MARGIN = 4.0  # One account is preferred to another from this difference of χ² on.
@@ -29,16 +28,37 @@ class Evidence(NamedTuple):
     leak: float  # In y_j, given y_i.
     gain: float  # The fall in the BIC of y_j that y_i brings.
     lead: float  # The standard errors by which i → j fits the pair better than j → i.
+    follows: float | None = None  # The χ² by which y_j follows y_i where i was set from outside.
+    followed: float | None = None  # The same for j → i.
+
+    @property
+    def by_intervention(self) -> int:
+        """1 if the interventions show the edge, -1 if they speak against it, and otherwise 0.
+
+        Where only j was ever set, the pair has the one direction that its samples allow.
+        """
+        if self.follows is not None and abs(self.follows) > MARGIN:
+            return int(np.sign(self.follows))
+        alone = self.follows is None and self.strength <= STRONG
+        return (
+            -int(np.sign(self.followed))
+            if alone and self.followed and abs(self.followed) > STRONG
+            else 0
+        )
 
     @property
     def confirmed(self) -> bool:
-        """Whether the source's input shows that the edge runs this way."""
+        """Whether an intervention or the source's input shows that the edge runs this way."""
+        if self.by_intervention:
+            return self.by_intervention > 0
         passes = self.reach > self.leak + MARGIN or (self.lead > DECIDES and self.leak < STRONG)
         return self.strength > STRONG and passes
 
     @property
     def refuted(self) -> bool:
         """Whether the edge was selected only because of a path that runs the other way."""
+        if self.by_intervention:
+            return self.by_intervention < 0
         if self.strength <= STRONG:
             return self.lead < -DECIDES
         reversed_ = self.lead < -LEANS and self.leak > 2 * self.reach + MARGIN
@@ -50,10 +70,12 @@ class DirectionTest:
 
     def __init__(self, problem: Prepared, refit: Refit) -> None:
         instance = problem.instance
-        if instance.first_stage is not None:  # The tests need the sources as they were observed.
-            plain = replace(instance, first_stage=None)
-            design = Design.of(plain, problem.encoding.features, refit.design.tail)
-            refit = Refit.of(problem, 0, design)
+        # The tests need the nodes as they were observed, and choose their samples pair by pair.
+        changed = refit.roots is not None or instance.start is not None
+        if instance.first_stage is not None or changed:
+            weights = problem.sample_weights[:, None]
+            refit = Refit.of(problem, 0, problem.least_squares(first_stage=None, weights=weights))
+        self._weights = problem.sample_weights
         self._refit, self._instance, self._layout = refit, instance, instance.layout
         self._open = instance.allowed.copy()
         self._known: list[Sizes] = [{} for _ in self._layout.nodes]
@@ -80,34 +102,54 @@ class DirectionTest:
         return self._seen[key][int(i > j)]
 
     def _weigh(self, i: int, j: int, held: Sizes) -> tuple[Evidence, Evidence]:
-        design, input_count = self._refit.design, self._instance.input_count
+        design, clamped = self._refit.design, self._instance.clamped
         base = design.Z.shape[2] - design.known_rows.shape[1]
         features = (self._refit.features(g, size) for g, size in held.items())
-        Q = _span(np.hstack([design.Z[i, :, input_count:base], *features]))
-        (tests_ij, gain_ij), (tests_ji, gain_ji) = self._side(i, j, Q), self._side(j, i, Q)
-        difference, n = gain_ij - gain_ji, self._refit.samples
+        fixed = np.hstack([design.Z[i, :, self._instance.input_count : base], *features])
+        rows = slice(None) if clamped is None else ~clamped[:, [i, j]].any(1)
+        weights = self._weights[rows]
+        n = weights.sum() ** 2 / max((weights**2).sum(), 1e-300)
+        if n < 2:
+            return Evidence(0, 0, 0, 0, 0), Evidence(0, 0, 0, 0, 0)
+        Q = _span(fixed[rows])
+        sides = [self._side(a, b, Q, rows, n) for a, b in ((i, j), (j, i))]
+        (tests_ij, gain_ij, edge_ij), (tests_ji, gain_ji, edge_ji) = sides
+        difference = gain_ij - gain_ji
         spread = np.sqrt(n) * difference.std()
         # Vuong's statistic. The 1 keeps it small where the two fits are the same.
         lead = float(n * difference.mean() / np.hypot(spread, 1))
+        follows = self._follows(i, j, fixed, edge_ij), self._follows(j, i, fixed, edge_ji)
         return (
-            Evidence(*tests_ij, float(n * gain_ij.mean()), lead),
-            Evidence(*tests_ji, float(n * gain_ji.mean()), -lead),
+            Evidence(*tests_ij, float(n * gain_ij.mean()), lead, *follows),
+            Evidence(*tests_ji, float(n * gain_ji.mean()), -lead, *follows[::-1]),
         )
 
-    def _side(self, i: int, j: int, Q: Array) -> tuple[tuple[float, float, float], Array]:
-        """Return the tests of x_i, and what y_i adds to twice the log-likelihood of each y_j."""
-        design, n, input_count = self._refit.design, self._refit.samples, self._instance.input_count
-        Q = np.hstack([Q, _span(design.Z[j, :, :input_count], Q)])
-        source, target = _off(design.Y[:, [i, j]], Q).T
-        free, x = max(n - Q.shape[1], 0), design.Z[i, :, :input_count]
-        floor = EXACT * (design.Y[:, [i, j]] ** 2).sum(0) + 1e-300
+    def _follows(self, i: int, j: int, fixed: Array, edge: Array) -> float | None:
+        design, clamped = self._refit.design, self._instance.clamped
+        if clamped is None or not (clamped[:, i] & ~clamped[:, j]).any():
+            return None
+        held = np.hstack([fixed, design.Z[j, :, : self._instance.input_count]])
+        rows = (self._weights > 0) & ~clamped[:, j]
+        return response(design.Y[:, j], held, edge, rows & ~clamped[:, i], rows & clamped[:, i])
+
+    def _side(
+        self, i: int, j: int, Q: Array, rows: Any, n: float
+    ) -> tuple[tuple[float, float, float], Array, Array]:
+        """Return the tests of x_i, what y_i adds to twice each y_j's log-likelihood, and how."""
+        design, input_count = self._refit.design, self._instance.input_count
+        Q = np.hstack([Q, _span(design.Z[j, rows, :input_count], Q)])
+        pair = design.Y[:, [i, j]][rows]
+        source, target = _off(pair, Q).T
+        free, x = max(n - Q.shape[1], 0), design.Z[i, rows, :input_count]
+        floor = EXACT * (pair**2).sum(0) + 1e-300
 
         def chi2(y: Array, basis: Array, floor: float) -> float:
             rest = _off(y, basis)
             ratio = (y @ y + floor) / (rest @ rest + floor)
             return float(free * np.log(ratio) - max(basis.shape[1] - 1, 0) * 2)
 
-        edge = self._edge(i, target, Q)
+        features = self._edge(i, target, Q, rows, n)
+        edge = _span(_off(features[rows], Q))
         rest, alone = _off(target, edge), _span(x, Q)
         tests = (
             chi2(source, alone, floor[0]),
@@ -116,19 +158,19 @@ class DirectionTest:
         )
         before, after = ((r**2 + floor[1] / len(r)) for r in (target, rest))
         gain = np.log(before.mean() / after.mean()) + before / before.mean() - after / after.mean()
-        return tests, gain - edge.shape[1] * np.log(n) / n
+        return tests, gain - edge.shape[1] * np.log(n) / n, features
 
-    def _edge(self, i: int, y: Array, Q: Array) -> Array:
-        """Return an orthonormal basis of the features of source i that BIC keeps for y."""
-        blocks, n = [self._refit.features(g) for g in self._present(i)], self._refit.samples
+    def _edge(self, i: int, y: Array, Q: Array, rows: Any, n: float) -> Array:
+        """Return the features of source i that BIC keeps for y, on all samples."""
+        blocks = [self._refit.features(g) for g in self._present(i)]
         most = int(max(min(max(b.shape[1] for b in blocks), (n - Q.shape[1]) / 4), 1))
-        A = _off(np.hstack([b[:, d : d + 1] for d in range(most) for b in blocks]), Q)
-        if not A.size:
-            return A
+        features = np.hstack([b[:, d : d + 1] for d in range(most) for b in blocks])
+        if not (A := _off(features[rows], Q)).size:
+            return features
         L = np.linalg.cholesky(A.T @ A + 1e-10 * np.eye(A.shape[1]))
         rss = y @ y - np.cumsum(np.linalg.solve(L, A.T @ y) ** 2)
         bic = n * np.log(np.maximum(rss, EXACT * (y @ y) + 1e-300))
-        return _span(A[:, : 1 + np.argmin(bic + np.log(n) * np.arange(len(rss)))])
+        return features[:, : 1 + np.argmin(bic + np.log(n) * np.arange(len(rss)))]
 
     def _present(self, node: int) -> Array:
         return np.flatnonzero((self._layout.source == node) & (self._layout.lag == 0))

@@ -15,11 +15,11 @@ from semcvx.selection import ebic, network, paths
 from semcvx.selection.cautions import cautions
 from semcvx.selection.cross_validation import cross_validate, split
 from semcvx.selection.direction import DirectionTest
-from semcvx.selection.refit import Refit, Sizes, winsorised
+from semcvx.selection.refit import Refit, Sizes, stand_in
 from semcvx.selection.result import Selection
 from semcvx.selection.stability import stability
 from semcvx.solvers.choice import Method, choose
-from semcvx.terms import FunctionNorm, GroupLasso, Huber, Lasso, Ridge
+from semcvx.terms import FunctionNorm, GroupLasso, Lasso, Ridge
 from semcvx.terms.base import Summand
 
 DEFAULT_MODEL = SEM(Gaussian() + 0.25 * Linear())
@@ -33,6 +33,9 @@ def infer(
     model: SEM | None = None,
     select: str = "auto",
     conditions: Any = None,
+    covariates: Any = None,
+    interventions: Any = None,
+    series: Any = None,
     gamma: float = 0.75,
     cv: Any = None,
     groups: Any = None,
@@ -54,7 +57,7 @@ def infer(
 
     Parameters
     ----------
-    Y, X, conditions
+    Y, X, conditions, covariates, interventions, series
         As for `SEM.problem`.
     model : SEM, optional
         By default ``SEM(Gaussian() + 0.25 * Linear())``.
@@ -100,14 +103,17 @@ def infer(
     folded = cv is not None or groups is not None
     if folded and select in ("ebic", "stability"):
         raise InputError(f"{select!r} has no folds. Leave cv and groups out, or use select='cv'.")
-    whole_problem = as_model(model, DEFAULT_MODEL).problem(Y, X, conditions=conditions)
+    study = {"covariates": covariates, "interventions": interventions, "series": series}
+    whole_problem = as_model(model, DEFAULT_MODEL).problem(Y, X, conditions=conditions, **study)
     problem = prepared(whole_problem)
     method, note = _method(problem, "cv" if folded and select == "auto" else select, solver)
     options: dict[str, Any] = {"solver": solver, "n_jobs": n_jobs}
 
     with one_thread():
-        robust = method == "ebic" and not problem.design.quadratic
-        refit = Refit.of(problem, gamma, winsorised(problem, solver, n_jobs) if robust else None)
+        other_loss = problem.design.data_fit.offers("_working") and not problem.design.quadratic
+        stands_in = other_loss and (method == "ebic" or bool(note)) and 0 < problem.lam_max < np.inf
+        given = stand_in(problem, solver, n_jobs) if stands_in else (problem.on_samples,)
+        refit = Refit.of(problem, gamma, *given)
         direction = DirectionTest(problem, refit)
         if method == "ebic":
             fit, selection, sizes = _by_ebic(problem, refit, direction, gamma, tol, **options)
@@ -156,11 +162,13 @@ def _method(problem: Prepared, select: str, solver: Any) -> tuple[str, str]:
     design, instance = problem.design, problem.instance
     sparse = (GroupLasso, Lasso, FunctionNorm)
     others = [part.name for part in instance.penalty.parts if type(part.term) not in sparse]
-    if not design.quadratic and type(design.loss) is not Huber:
-        why = f"the loss {Summand(design.loss).name} is neither least squares nor Huber"
+    if problem.nonconvex:
+        why = f"{problem.nonconvex.name} is not convex"
+    elif not design.data_fit.offers("_working"):
+        why = f"least squares cannot stand in for the loss {Summand(design.loss).name}"
     elif others and select == "auto":
         why = f"a refit would ignore {others[0]}"
-    elif not design.separable or problem.model.latent:
+    elif not (design.separable and instance.separable) or problem.model.latent:
         why = "the model is not known to treat each target on its own"
     elif not isinstance(choose(solver, design), Method):
         why = "it needs one of the built-in solvers, not CVXPY"
@@ -212,4 +220,4 @@ def _can_thin(problem: Prepared) -> bool:
     instance = problem.instance
     shared = problem.model.latent or any(type(p.term) is Ridge for p in instance.penalty.parts)
     plain = all(is_builtin(constraint) for constraint in instance.constraints)
-    return problem.design.quadratic and plain and not shared
+    return problem.design.data_fit.offers("_working") and plain and not shared

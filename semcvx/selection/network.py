@@ -89,6 +89,11 @@ def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tupl
         i = instance.layout.source[g]
         if direction.settled(g, j):
             causes.append("")
+        elif instance.clamped is not None and direction.evidence(i, j, network).by_intervention:
+            shown = direction.evidence(i, j, network).confirmed
+            causes.append("" if shown else "the interventions speak against it")
+        elif not driven[i] and instance.clamped is not None:
+            causes.append("the interventions do not decide it")
         elif not driven[i]:
             causes.append("the source has no input")
         elif (evidence := direction.evidence(i, j, network)).strength <= STRONG:
@@ -98,11 +103,15 @@ def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tupl
     found = pd.Series(causes, dtype=object)
     doubts, total = found[found != ""].value_counts(), len(found)
     if doubts.empty:
-        return found == "", "Inputs, time or prior knowledge give every direction." if total else ""
+        means = "Inputs," if instance.clamped is None else "Interventions, inputs,"
+        return (
+            found == "",
+            f"{means} time or prior knowledge give every direction." if total else "",
+        )
     why = "; ".join(f"for {count}, {cause}" for cause, count in doubts.items())
     return found == "", (
         f"The data cannot tell the direction of {doubts.sum()} of the {total} edges: "
-        f"{why if driven.any() else 'there are no inputs X'}. They are marked directed = False; "
+        f"{why if driven.any() or instance.clamped is not None else 'there are no inputs X'}. They are marked directed = False; "
         "read them as associations."
     )
 

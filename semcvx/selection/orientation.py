@@ -22,6 +22,7 @@ def log_odds(problem: Prepared, size: Array) -> Array:
     instance, N = problem.instance, len(size)
     Y, affinity, odds = instance.Y[instance.counted], size + size.T, np.zeros((N, N))
     in_condition, X = instance.in_condition[instance.counted], instance.X[:, instance.counted]
+    in_condition = np.hstack([in_condition, instance.covariates[instance.counted]])
     first, second = np.nonzero(np.triu(affinity))
     strongest = np.argsort(-affinity[first, second], kind="stable")[: PAIRS * N]
     for i, j in track(

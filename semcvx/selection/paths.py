@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from semcvx._base.errors import ConvergenceWarning
 from semcvx._base.progress import shown
 from semcvx._base.types import Array
@@ -27,10 +29,10 @@ def descend(problem: Prepared, lams: Iterable[float], solver: Any) -> Iterator[E
         yield found
 
 
-def effective_samples(problem: Prepared) -> float:
-    """Return (Σ ω)² / Σ ω², which is the number of samples if their weights ω are equal."""
-    weights = problem.sample_weights
-    return float(weights.sum() ** 2 / (weights**2).sum())
+def effective_samples(problem: Prepared) -> Array:
+    """Return each target's (Σ ω)² / Σ ω²: its number of samples, if their weights ω are equal."""
+    weights = problem.instance.weights_of(problem.layout.targets)
+    return np.maximum(weights.sum(0) ** 2 / np.maximum((weights**2).sum(0), 1e-300), 1.5)
 
 
 def shrunk(lams: Array, part: Prepared, whole: Prepared) -> Array:

@@ -16,11 +16,16 @@ from semcvx.model.data.table import Table, moments
 from semcvx.model.solving import solve_path
 from semcvx.selection import paths
 from semcvx.selection.inference import DEFAULT_MODEL, as_model
+from semcvx.selection.interventions import intervention_odds
 from semcvx.selection.orientation import log_odds
 from semcvx.solvers.path import chunks
+from semcvx.solvers.proximal.inputs import with_best_inputs
+from semcvx.solvers.proximal.linear_map import LinearMap
+from semcvx.solvers.shared.design import Design
 from semcvx.terms import GroupLasso, Lasso, Ridge
 from semcvx.terms.base import Sum, summands
 from semcvx.terms.losses import counted_rows
+from semcvx.terms.outcomes import Outcomes
 
 # The ridge lets correlated sources share an edge, where a lasso would pick one by chance.
 RANKING_MODEL = DEFAULT_MODEL.replace(penalty=GroupLasso() + 0.3 * Ridge())
@@ -37,6 +42,9 @@ def rank_edges(
     model: SEM | None = None,
     orient: bool = False,
     conditions: Any = None,
+    covariates: Any = None,
+    interventions: Any = None,
+    series: Any = None,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
     """Score every ordered pair of different nodes, with nothing to tune and nothing random.
@@ -50,7 +58,7 @@ def rank_edges(
 
     Parameters
     ----------
-    Y, X, conditions
+    Y, X, conditions, covariates, interventions, series
         As for `SEM.problem`.
     model : SEM, optional
         By default that of `infer`, with the penalty ``GroupLasso() + 0.3 * Ridge()``. With
@@ -75,12 +83,14 @@ def rank_edges(
     >>> len(ranking), float(sc.metrics.score(ranking, data.truth).auroc)
     (20, 1.0)
     """
-    table = Table.of(Y, X, conditions)
+    study = {"covariates": covariates, "interventions": interventions, "series": series}
+    table = Table.of(Y, X, conditions, **study)
     N, names = table.Y.shape[1], table.Y.columns.to_flat_index()
     require(96 * N * N, "A score for every pair", "Take fewer nodes, or use infer.")
     model = as_model(model, RANKING_MODEL)
     counted = counted_rows(model.loss, len(table.Y), np.arange(len(table.Y)))
     clip = model.standardize and model.kernel == RANKING_MODEL.kernel
+    clip = clip and not Outcomes.of(model.loss, table.Y).raw.any()
     problem = Prepared(model, replace(table, Y=_clipped(table.Y, counted)) if clip else table)
     scrutinise(table.Y[counted])
     with one_thread():
@@ -89,7 +99,8 @@ def rank_edges(
         if (weighted := _reweighted(problem, (_hubs(size) + 0.2) ** -0.3)) is not None:
             size = path.average(weighted, n_jobs)
         size += TIE * path.alone
-        forward = size * np.exp(log_odds(problem, size) / 2) if orient else size
+        odds = log_odds(problem, size) if orient else 0
+        forward = size * np.exp((odds + intervention_odds(problem, size)) / 2)
     share = forward / np.maximum(forward + forward.T, 1e-300)
     score = size * (DOUBT + (1 - DOUBT) * share) * (1 if orient else np.sqrt(_hubs(size)))
     i, j = np.nonzero(~np.eye(N, dtype=bool))
@@ -107,8 +118,8 @@ class _Path:
     """
 
     def __init__(self, problem: Prepared) -> None:
-        design, layout = problem.design, problem.layout
-        Y = np.hstack([design.select(targets).projected[0] for targets in chunks(design)])
+        design, layout = problem.on_samples, problem.layout
+        Y = np.hstack([_first_residual(design.select(targets)) for targets in chunks(design)])
         blocks = [design.F[:, span] for span in layout.spans]
         correlations = np.array([np.linalg.norm(F.T @ Y, axis=0) for F in blocks])
         correlations *= problem.candidates
@@ -141,6 +152,13 @@ class _Path:
         return total / count
 
 
+def _first_residual(design: Design) -> Array:
+    """Return what `Estimate.residuals` does, for the empty network."""
+    if design.quadratic or not design.has_gradients:
+        return design.projected[0]
+    return with_best_inputs(LinearMap(design), np.zeros((design.F.shape[1], len(design.Z)))).theta
+
+
 def _clipped(Y: pd.DataFrame, counted: Array) -> pd.DataFrame:
     """Clip outliers to 3 standard deviations, as measured without the outermost hundredths."""
     values, k = Y.to_numpy()[counted], -(-counted.sum() // 100)
@@ -160,7 +178,10 @@ def _hubs(size: Array) -> Array:
 
 def _reweighted(problem: Prepared, factor: Array) -> Prepared | None:
     """Multiply the penalty of each source by its factor, or return None if no term has weights."""
-    N, parts = len(problem.layout.nodes), list(problem.instance.penalty.parts)
+    N, parts = (
+        len(problem.layout.nodes),
+        list((problem.nonconvex or problem.instance).penalty.parts),
+    )
     weighted = [k for k, part in enumerate(parts) if type(part.term) in (GroupLasso, Lasso)]
     given = summands(problem.model.penalty)
     if len(given) == len(parts):  # Other terms are bound afresh, as their authors expect.

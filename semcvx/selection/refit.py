@@ -16,9 +16,11 @@ from semcvx.model import Prepared
 from semcvx.model.solving import solve_path
 from semcvx.selection import paths
 from semcvx.solvers.shared.design import Design
+from semcvx.terms import Huber
 
 DEPTH = 12  # The largest size of an edge.
 JITTER = 1e-10  # On the diagonal of a Gram matrix, so that a duplicated column adds nothing.
+FIRST = 0.25  # The share of lam_max for the first fit under another loss.
 OUTLIERS = 3  # No edge may rest on so few samples.
 EXACT = 1e-7  # A residual with this share of a target's energy counts as none.
 
@@ -33,21 +35,24 @@ class Refit:
     ----------
     rotations : list of array
         Group g has the nested orthonormal features ``F_g @ rotations[g]``.
-    samples : float
-        n; with weights, (Σ ω)² / Σ ω².
+    samples : (N,) array
+        Each target's n; with weights, (Σ ω)² / Σ ω².
     price : float
         2 γ log(number of possible edges).
+    roots : (M, N) array or None
+        The root of each entry's weight, where those differ between targets.
     """
 
     design: Design
     rotations: list[Array]
-    samples: float
+    samples: Array
     price: float
+    roots: Array | None
 
     @classmethod
-    def of(cls, problem: Prepared, gamma: float, design: Design | None = None) -> Self:
-        """Prepare the refits of a problem, on its own design or on another of the same groups."""
-        design, encoding = design or problem.design, problem.encoding
+    def of(cls, problem: Prepared, gamma: float, design: Design, weights: Any = None) -> Self:
+        """Prepare the refits of a problem on a design of its groups, with weights for the entries."""
+        encoding, weights = problem.encoding, design.weights if weights is None else weights
         rotations = []
         for (_, values), span in zip(encoding.columns, design.layout.spans, strict=True):
             if not design.quadratic:  # A line through outliers says little about the rest.
@@ -55,7 +60,8 @@ class Refit:
             line = np.linalg.lstsq(encoding.features[:, span], values, rcond=1e-6)[0]
             rotations.append(_nest(design.F[:, span], line))
         price = 2 * gamma * np.log(max(problem.candidates.sum(), 1))
-        return cls(design, rotations, paths.effective_samples(problem), price)
+        roots = None if weights is None else np.sqrt(weights)
+        return cls(design, rotations, paths.effective_samples(problem), price, roots)
 
     def features(self, g: int, size: int = DEPTH) -> Array:
         """Return the first features of a group."""
@@ -66,9 +72,13 @@ class Regression:
     """One target on the groups that have been offered to it, in the order of the offers."""
 
     def __init__(self, refit: Refit, target: int) -> None:
-        y, (self._Q,) = refit.design.select(np.array([target])).projected
-        self._refit, self._A = refit, y / (np.linalg.norm(y) or 1)
-        self._gram, self._free = np.ones((1, 1)), refit.samples - self._Q.any(0).sum()
+        design = refit.design.select(np.array([target]))
+        self._root: Any = 1.0 if refit.roots is None else refit.roots[:, [target]]
+        if refit.roots is not None:
+            design = replace(design, Y=self._root * design.Y, Z=self._root * design.Z)
+        y, (self._Q,) = design.projected
+        self._refit, self._A, self._n = refit, y / (np.linalg.norm(y) or 1), refit.samples[target]
+        self._gram, self._free = np.ones((1, 1)), self._n - self._Q.any(0).sum()
         self.columns: dict[int, Array] = {}
 
     def offer(self, groups: list[int]) -> None:
@@ -76,7 +86,7 @@ class Regression:
         blocks, end = [self._refit.features(g) for g in groups], len(self._gram)
         for g, block in zip(groups, blocks, strict=True):
             self.columns[g], end = end + np.arange(block.shape[1]), end + block.shape[1]
-        new = np.hstack([self._A[:, :0], *blocks])
+        new = self._root * np.hstack([self._A[:, :0], *blocks])
         new -= self._Q @ (self._Q.T @ new)
         across, within = self._A.T @ new, new.T @ new + JITTER * np.eye(new.shape[1])
         self._gram = np.block([[self._gram, across], [across.T, within]])
@@ -87,7 +97,7 @@ class Regression:
         others = [self.columns[h][:size] for h, size in sizes.items() if h != g]
         order = np.concatenate([*others, self.columns[g], [0]])
         k = np.arange(len(order) - 1 - len(self.columns[g]), len(order))
-        n, rss = self._refit.samples, _residual_sums(self._gram[order[:, None], order])[k]
+        n, rss = self._n, _residual_sums(self._gram[order[:, None], order])[k]
         # As in the corrected AIC, a coefficient costs more when few samples are left for it.
         crowding = self._free / np.maximum(self._free - k - 1, 1e-9)
         cost = k * np.log(n) + (len(others) + (k > k[0])) * self._refit.price
@@ -111,7 +121,7 @@ class Regression:
         others = [self.columns[h][:size] for h, size in sizes.items() if h != g]
         before = np.concatenate([np.zeros(0, int), *others])
         after = np.concatenate([before, self.columns[g][: sizes[g]]])
-        r, n = self._residual(before), self._refit.samples
+        r, n = self._residual(before), self._n
         kept = np.argsort(r * (r - self._residual(after)))[: len(r) - min(OUTLIERS, int(n // 10))]
         A = np.hstack([self._Q, self._A[:, np.append(after, 0)]])[kept]
         rss = _residual_sums(A.T @ A + JITTER * np.eye(A.shape[1]))[-1 - sizes[g] :]
@@ -144,16 +154,20 @@ def _residual_sums(gram: Array) -> Array:
     return np.maximum(total - np.concatenate([[0], explained.cumsum()]), EXACT)
 
 
-def winsorised(problem: Prepared, solver: Any, n_jobs: int) -> Design:
-    """Return a design on which least squares can stand in for the Huber loss.
+def stand_in(problem: Prepared, solver: Any, n_jobs: int) -> tuple[Design, Array]:
+    """Return a design and weights on which least squares can stand in for a built-in loss.
 
-    The residuals of a first fit are cut off at 2.5 robust standard deviations of each target.
+    They are those of a Newton step from a first fit: the working response and weights of a
+    generalised linear model. Under Huber's loss, the residuals of that fit are cut off.
     """
-    (fit,) = solve_path(problem, [0.1 * problem.lam_max], solver, tol=paths.TOL, n_jobs=n_jobs)
+    share = 0.1 if isinstance(problem.design.loss, Huber) else FIRST
+    (fit,) = solve_path(problem, [share * problem.lam_max], solver, tol=paths.TOL, n_jobs=n_jobs)
     paths.warn_if_short(not fit.solution.converged)
-    R = fit.residuals()
-    reach = 2.5 * 1.4826 * np.median(np.abs(R), axis=0)
-    return replace(problem.design, Y=problem.design.Y - R + R.clip(-reach, reach))
+    design = problem.design
+    response, weights = design.data_fit.working(fit.fitted)
+    response = response if design.offset is None else response - design.offset
+    weights = weights / weights.mean(0) * (1 if design.weights is None else design.weights)
+    return replace(design, Y=response), weights
 
 
 def _nest(F: Array, line: Array) -> Array:

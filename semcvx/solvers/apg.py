@@ -1,6 +1,7 @@
 """Accelerated proximal gradient."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ def accelerated_gradient(
     restart: bool = True,
     ahead: Array | None = None,
     beta: Array | None = None,
+    step: Any = None,
 ) -> Iterator[State]:
     """Take the proximal gradient step from a point ahead of w (the paper's Algorithms 3 and 4).
 
@@ -25,8 +27,8 @@ def accelerated_gradient(
     ----------
     restart : bool
         Drop a target's momentum whenever it points uphill.
-    ahead, beta : array, optional
-        v and β, with which the driver resumes.
+    ahead, beta, step : array, optional
+        v, β and a step that backtracking found, with which the driver resumes.
 
     Examples
     --------
@@ -35,14 +37,17 @@ def accelerated_gradient(
     >>> problem.solve(1.0, solver=functools.partial(accelerated_gradient, restart=False)).converged
     True
     """
-    step = 1 / problem.lipschitz
+    step = 1 / problem.lipschitz if step is None else step
     v = w if ahead is None else ahead
     beta = np.ones(w.shape[1]) if beta is None else beta
     while True:
-        w, previous = problem.prox(v - step * problem.gradient(v), step), w
-        move = w - previous
+        u = problem.prox(v - step * problem.gradient(v), step)
+        step, again = problem._backtrack(v, u, step)
+        if again:
+            continue
+        w, move = u, u - w
         if restart:
             beta = np.where(problem.inner(v - w, move) > 0, 1.0, beta)
         momentum, beta = beta - 1, (1 + np.sqrt(1 + 4 * beta**2)) / 2
         v = w + momentum / beta * move
-        yield State(w, {"ahead": v, "beta": beta})
+        yield State(w, {"ahead": v, "beta": beta} | ({"step": step} if np.ndim(step) else {}))

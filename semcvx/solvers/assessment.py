@@ -1,15 +1,17 @@
 """Judge coefficients that come from elsewhere: a user, a conic solver or a checkpoint."""
 
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 
 from semcvx._base.errors import SolverError
 from semcvx._base.types import Array
-from semcvx.solvers.certificate import certify, optimality
-from semcvx.solvers.choice import fastest
-from semcvx.solvers.driver import State
+from semcvx.solvers.certificate import certify, dual_point, optimality
+from semcvx.solvers.choice import able, fastest
+from semcvx.solvers.driver import State, drive
 from semcvx.solvers.newton.reduction import as_lasso
 from semcvx.solvers.path import is_newton, solution_of, solve_chunk
 from semcvx.solvers.proximal.composite import Composite
@@ -24,23 +26,43 @@ def assess(
     design: Design, W: csc_array, lam: float, tol: float, *, repair: bool = False
 ) -> Solution:
     """Return the objective and the gap of penalised edges, with the best inputs and intercept."""
-    problem, w = iterate_of(design, W, lam)
-    objective, excess, certified = certify(problem, State(w), tol=tol, repair=repair)
+    problem, state = iterate_of(design, W, lam)
+    objective, excess, certified = certify(problem, state, tol=tol, repair=repair)
     total = Certificate(objective.sum(keepdims=True), excess.sum(keepdims=True), certified)
-    return solution_of(problem, w, total, tol)
+    return solution_of(problem, state.w, total, tol)
 
 
 def stationarity(design: Design, W: csc_array, lam: float) -> float:
     """Return the norm of the proximal gradient, which is zero only at an optimum."""
-    problem, w = iterate_of(design, design.penalised(W), lam)
-    return float(np.linalg.norm(optimality(problem, State(w))[2]))
+    return float(np.linalg.norm(optimality(*iterate_of(design, design.penalised(W), lam))[2]))
 
 
-def iterate_of(design: Design, W: csc_array, lam: float) -> tuple[Composite, Array]:
+def iterate_of(design: Design, W: csc_array, lam: float) -> tuple[Composite, State]:
     """Return the problem as a generator of iterates receives it, and these edges as an iterate."""
     problem = Composite(design, lam)
     # If the inputs fall short of the best, that is a part of the gap.
-    return problem, with_best_inputs(problem._map, W.toarray())[0]
+    w, theta, _ = with_best_inputs(problem._map, W.toarray())
+    return problem, State(w, {"theta": theta})
+
+
+def dual_of(design: Design, W: csc_array, lam: float, tol: float) -> Array | None:
+    """Return a dual point that certifies these edges, or None if the terms give no certificate.
+
+    The edges alone do not fix it where the loss or a sum of terms has a kink, so a solver goes on
+    from them until its own gap is within `tol`.
+    """
+    problem, state = iterate_of(design, design.penalised(W), lam)
+    if not certify(problem, state, tol=tol).within(tol, design.floor).all():
+        method = next(method for method in able(design) if not is_newton(method))
+        how: Any = {"certify": partial(certify, tol=tol), "select": Composite._select}
+        how |= {
+            "floor": design.floor,
+            "tol": tol,
+            "max_iter": method.max_iter,
+            "every": method.every,
+        }
+        state = drive(method.iterate, problem, State(state.w), **how)[0]
+    return dual_point(problem, state)
 
 
 def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certificate:
@@ -51,7 +73,9 @@ def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certif
     """
     W, method = design.penalised(given.W), fastest(design)
     assert method is not None
-    if is_newton(method) and lam:  # Its certificate needs no dense matrix.
+    if design.loss._conic:  # Not even the best inputs can be found without a whole solve.
+        own = Certificate(given.objective, np.inf, False)
+    elif is_newton(method) and lam:  # Its certificate needs no dense matrix.
         lasso, metric = as_lasso(design, lam)
         own = lasso.bounds(State(lasso.start(W if metric is None else diags_array(metric) @ W)))
     else:
@@ -65,9 +89,12 @@ def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certif
 
     found = against(objective - np.sum(own.excess), own.certified)
     if not found.within(tol, design.floor.sum()) and np.isfinite(objective):
-        brief = method._replace(max_iter=method.max_iter // POLISH)
+        smooth = design.data_fit.offers("gradient")  # Under a kink, the point is no head start.
+        brief = method._replace(max_iter=method.max_iter // (POLISH if smooth else 1))
         with suppress(SolverError):  # Then the first bound stands.
-            (better,) = solve_chunk(design, np.arange(W.shape[1]), [lam], brief, tol / 10, W)
+            (better,) = solve_chunk(
+                design, np.arange(W.shape[1]), [lam], brief, tol / (10 if smooth else 2), W
+            )
             sharper = against(better.objective - better.excess, better.certified)
             found = min(found, sharper, key=lambda certificate: float(certificate.excess))
     return found

@@ -11,6 +11,8 @@ and the shares shrink together until every conjugate is finite.
 For the plain group lasso this is θ = r min(1, lam / max_i ‖F_iᵀr‖) and D = θᵀy - ½‖θ‖².
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from semcvx._base.errors import SolverError
@@ -44,9 +46,10 @@ def certify(problem: Composite, state: State, *, tol: float, repair: bool = True
     objective = problem._objectives(w)
     theta, shares, left = optimality(problem, State(w, state.memory))
     if design.quadratic and not shares:  # Plain least squares: the optimum can be computed.
-        gain = A.apply(A.least_squares(theta))
+        gain = A.apply(A.least_squares(A.project(theta)))
         excess, certified = inner(gain, gain, design.separable) / 2, not design.tail.any()
-    elif (lower := _lower_bound(problem, theta, shares, left)) is not None:
+    elif (dual := _dual(problem, theta, shares)) is not None:
+        lower = dual.value
         # A bound above the objective is impossible, so a wrong dual must not pass for convergence.
         excess, certified = np.where(np.isfinite(lower), np.abs(objective - lower), np.inf), True
     else:
@@ -61,30 +64,46 @@ def optimality(problem: Composite, state: State) -> tuple[Array, list[Share], Ar
         step, duals, sweeps = 1 / memory["rho"], memory["duals"][:, :D].copy(), 1
     else:
         step = np.full(w.shape[1], 1 / problem.lipschitz)
-        sweeps = SWEEPS if problem._obstacle else 1
+        sweeps = 1 if not problem._obstacle else 3 if problem._design.by_conic_prox else SWEEPS
         duals = np.zeros((len(problem._pieces), *w[:D].shape))
-    theta = problem._design.data_fit.descent(A.predict(w))
+    theta = memory["theta"] if "theta" in memory else problem._design.descent(A.predict(w))
     left = A.adjoint(theta)
     shares = divide(problem._pieces, w[:D], left[:D], A.allowed[:D], step, duals, sweeps)
     left[:D] -= A.allowed[:D] * duals.sum(0)
-    return A.project(theta), shares, left
+    return theta, shares, left
 
 
-def _lower_bound(
-    problem: Composite, theta: Array, shares: list[Share], left: Array
-) -> Array | None:
-    """Return D, or None if the terms do not give enough for it."""
-    design = problem._design
+def dual_point(problem: Composite, state: State) -> Array | None:
+    """Return the θ of an iterate's certificate, or None if it has none."""
+    theta, shares, _ = optimality(problem, state)
+    if problem._design.quadratic and not shares:
+        return problem._map.project(theta)
+    dual = _dual(problem, theta, shares)
+    return None if dual is None else dual.theta
+
+
+class _Dual(NamedTuple):
+    theta: Array
+    value: Array
+
+
+def _dual(problem: Composite, theta: Array, shares: list[Share]) -> _Dual | None:
+    """Return a feasible θ near this one with its D, or None if the terms do not give enough."""
+    design, A = problem._design, problem._map
     apart, zero = design.separable, np.zeros((design.F.shape[1], theta.shape[1]))
     anchors = _anchors([share.operand for share in shares], len(design.tail))
-    if not (anchors and design.loss.conjugate):
+    if not (anchors and design.data_fit.offers("conjugate")):
         return None
+    theta = A.balance(theta)
+    left = (A.adjoint(theta)[: len(zero)] - sum(share.V for share in shares)) * A.allowed[
+        : len(zero)
+    ]
     others = [share for share in shares if share.operand not in anchors]
     price = sum(share.conjugate(apart) for share in others)
     penalties = [o for o, _, _ in others if not isinstance(o.term, Constraint)]
     least = sum(o.cost(o.prox(zero, 1e12 / o.weight), apart) for o in penalties)
     tails = design.tail[:, None] * (theta**2).sum(0) * design.allowed
-    anchored = [(o, V + left[: len(V)]) for o, V, _ in shares if o in anchors]
+    anchored = [(o, V + left) for o, V, _ in shares if o in anchors]
     norms = [o.dual(V, apart, tails) for o, V in anchored if o.term.dual_norm]
     s = 1 / np.max([np.ones_like(design.floor), *norms], axis=0)
 
@@ -94,16 +113,20 @@ def _lower_bound(
         conjugates = [(o, V) for o, V in anchored if not o.term.dual_norm]
         return total - sum(o.weight * o.dual(s * V, apart, s**2 * tails) for o, V in conjugates)
 
-    lower = dual(s)
+    lower, first = dual(s), s
     # No shrinking reaches a flat domain, and a term that falls without end makes it cost too much.
     flat = not s.all() or not (np.isfinite(lower).all() or np.isfinite(dual(1e-12 * s)).all())
     if flat or np.sum(least) < -1e6 * np.sum(design.projected[0] ** 2):
         return None
-    for retreat in 4.0 ** np.arange(-22, 1):
-        if np.isfinite(lower).all():
+    # Each trial of a conjugate that is a conic problem takes a solve, so then there are fewer.
+    for retreat in (
+        4.0 ** np.arange(-12, 1, 2) if design.by_conic_prox else 4.0 ** np.arange(-22, 1)
+    ):
+        if (finite := np.isfinite(lower)).all():
             break
-        lower = np.where(np.isfinite(lower), lower, dual(s * (1 - retreat)))
-    return lower
+        s = np.where(finite, s, first * (1 - retreat))
+        lower = np.where(finite, lower, dual(s))
+    return _Dual(s * theta, lower)
 
 
 def _anchors(operands: list[Operand], groups: int) -> list[Operand]:

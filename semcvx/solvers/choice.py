@@ -1,6 +1,6 @@
 """Match solvers to terms: what each solver needs, and which is the fastest whose needs are met."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from inspect import Parameter, signature
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ from semcvx.solvers.shared.design import Design
 from semcvx.terms.base import Summand
 
 CONIC = ("clarabel", "ecos", "scs")
+CONIC_PROXES = 2000  # The cap on iterations, if each of them solves a conic problem.
+WORK = 500  # Where the two routes took equally long: see `_whole_is_quicker`.
 PROBED = 64  # Where each target is a problem of its own, a prox is tried on so many.
 
 
@@ -40,7 +42,10 @@ METHODS = {  # Fastest first.
 
 
 def obstacle(name: str, design: Design) -> str:
-    """Return why a hand-written solver cannot solve the problem, or nothing if it can."""
+    """Return why a hand-written solver cannot solve the problem, or nothing if it can.
+
+    Any other name stands for a solver that takes gradients, and may take a prox.
+    """
     loss, targets = Summand(design.loss), design.layout.targets
     few = np.arange(min(len(targets), PROBED) if design.separable else len(targets))
     if name == "newton":
@@ -51,22 +56,46 @@ def obstacle(name: str, design: Design) -> str:
             return ""
         return f"It needs least squares with a group lasso, and {why}. Use solver='auto'."
     instead = "or use solver='clarabel'."
-    if not callable(loss.term.gradient):
-        return f"{loss.name} has no gradient. Give it a gradient method, {instead}"
-    for part in design.parts:
-        if not callable(part.term.prox):
-            return f"{part.name} has no prox. Give it a prox method, {instead}"
     if design.cvxpy_only:
         return (
-            f"The expression of {design.cvxpy_only[0]} uses quantities that its prox or gradient "
-            f"is not given. Keep a loss to the residual and other terms to the edges, {instead}"
+            f"The expression of {design.cvxpy_only[0]} uses quantities that a prox or gradient is "
+            "not given. Keep a loss to the prediction, other terms to the edges, and a variable to "
+            f"one loss or penalty, {instead}"
         )
+    if name == "admm":
+        return ""
+    if not design.data_fit.offers("gradient"):
+        return f"{loss.name} has no gradient. Use solver='admm', which needs only a prox."
     return Composite(design.select(few), 1.0)._obstacle if name in ("pg", "apg") else ""
+
+
+def able(design: Design) -> Iterator[Method]:
+    """Yield the hand-written solvers whose needs are met, fastest first.
+
+    With a prox that is a conic problem it is ADMM alone, which takes by far the fewest of them.
+    """
+    names = ["admm"] if design.by_conic_prox else METHODS
+    return (_method(name, design) for name in names if not obstacle(name, design))
 
 
 def fastest(design: Design) -> Method | None:
     """Return the first hand-written solver whose needs are met."""
-    return next((method for method in METHODS.values() if not obstacle(method.name, design)), None)
+    return next(able(design), None)
+
+
+def _method(name: str, design: Design) -> Method:
+    method = METHODS[name]
+    return method._replace(max_iter=CONIC_PROXES, every=10) if design.by_conic_prox else method
+
+
+def _whole_is_quicker(design: Design) -> bool:
+    """Whether one conic problem of everything should beat ADMM with a conic problem in each step.
+
+    The first factorises a dense block for each target. The second needs hundreds of sparse solves.
+    """
+    (M, D), T = design.F.shape, len(design.Z)
+    terms = [part.term for part in (Summand(design.loss), *design.parts) if part.term._conic]
+    return bool(terms) and T * M * D * min(M, D) ** 0.5 < WORK * sum(term.size for term in terms)
 
 
 def choose(solver: Any, design: Design) -> Method | str | Callable:
@@ -78,12 +107,12 @@ def choose(solver: Any, design: Design) -> Method | str | Callable:
     elif not isinstance(solver, str) or solver.lower() not in ("auto", *METHODS, *CONIC):
         raise unknown("solver", solver, ["auto", *METHODS, *CONIC])
     elif solver.lower() == "auto":
-        return fastest(design) or CONIC[0]
+        return CONIC[0] if _whole_is_quicker(design) else fastest(design) or CONIC[0]
     elif solver.lower() in CONIC:
         return solver.lower()
     else:
-        solver = METHODS[solver.lower()]
-    if why := obstacle("admm" if solver.foreign else solver.name, design):
+        solver = _method(solver.lower(), design)
+    if why := obstacle("gradient" if solver.foreign else solver.name, design):
         raise InputError(f"Solver {solver.name!r} cannot solve this model. {why}")
     return solver
 

@@ -4,6 +4,8 @@ With G = Fᵀθ, minus the gradient of the loss at W = 0, it is the largest ⟨G
 feasible U.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from semcvx._base.types import Array
@@ -15,6 +17,7 @@ from semcvx.solvers.proximal.splitting import feasible, split
 from semcvx.solvers.proximal.subgradients import divide
 from semcvx.solvers.shared.design import Design
 from semcvx.terms.base import Constraint
+from semcvx.terms.derived.conic import ConicPenalty
 
 MARGIN = 1 + 1e-12  # So that rounding lets no edge in at lam_max itself.
 NEAR = 1e-9  # At this share of a gradient step, only a term's slope at zero matters.
@@ -30,11 +33,19 @@ def by_formula(design: Design) -> float:
 def by_prox(design: Design) -> float:
     """For any terms with a prox: shrink G at the best lam so far, and take the ratio of that.
 
-    Return NaN if this, or the fit of the inputs before it, does not settle.
+    Return NaN if this, or the fit of the inputs before it, does not settle or cannot be trusted.
     """
+    # A conic prox is inexact so near to zero, unless its term looks the same at every scale.
+    curved = [part for part in design.parts if type(part.term) is ConicPenalty]
+    if not all(part.term.view.flat for part in curved):
+        return np.nan
+    if curved:
+        design = replace(design, parts=tuple(p for p in design.parts if p not in curved))
     problem, zero = Composite(design, 1.0), np.zeros((design.F.shape[1], len(design.Z)))
-    w, settled = with_best_inputs(problem._map, zero)
-    G, allowed = -problem.gradient(w)[: len(zero)], problem._map.allowed[: len(zero)]
+    _, theta, settled = with_best_inputs(problem._map, zero)
+    G, allowed = problem._map.adjoint(theta)[: len(zero)], problem._map.allowed[: len(zero)]
+    exact = design.data_fit.offers("gradient") and not design.by_conic_prox
+    margin = 1 + (NEAR if exact else 1e-6)
     operands = [operand for piece in problem._pieces for operand in piece]
 
     def penalty(U: Array) -> float:
@@ -66,12 +77,12 @@ def by_prox(design: Design) -> float:
         shrunk = step * (G - duals.sum(0)) if problem._obstacle or not shares else shares[-1].P
         U, _ = feasible(pieces, shrunk, allowed, repair=True)
         if np.abs(U).max() <= 1e-13 * step[0] * np.abs(G[U != 0]).max(initial=0):
-            return (1 + NEAR) * lam
+            return margin * lam
         found = ratio(U)
         if found == np.inf or ratio(U, 1 / 4) > 1.05 * found > 0:  # No kink at zero, as in a ridge.
             return np.inf
-        stalls = stalls + 1 if found <= lam * (1 + NEAR) else 0
+        stalls = stalls + 1 if found <= lam * (1 + NEAR if exact else 1 + 1e-7) else 0
         lam = max(lam, found)
         if stalls == 3:
-            return (1 + NEAR) * lam
+            return margin * lam
     return np.nan

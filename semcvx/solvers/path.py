@@ -115,20 +115,23 @@ def _by_prox(
     how = _options(method, tol, select=Composite._select)
     how["certify"] = judge if method.foreign else partial(certify, tol=tol)
     how["floor"] = design.floor.sum(keepdims=True) if method.foreign else design.floor
-    w, _ = with_best_inputs(Composite(design, 0.0)._map, W.toarray())  # Any start will do.
+    w = with_best_inputs(Composite(design, 0.0)._map, W.toarray()).w  # Any start will do.
+    names = " and ".join(design.by_conic_prox)
+    remark = names and f"The prox of {names} is CVXPY's: a conic problem, solved in each step."
     for lam in lams:
         problem = Composite(design, lam)
         state, found, history = drive(method.iterate, problem, State(w), **how)
         w = feasible(problem._pieces, state.w, problem._map.allowed, repair=not method.foreign)[0]
-        if problem._obstacle and not method.foreign and found.within(tol, design.floor).all():
+        inexact = design.by_conic_prox or design.data_fit.splits or problem._obstacle
+        if inexact and not method.foreign and found.within(tol, design.floor).all():
             w, found = _without_dust(problem, w, found, tol)
-        yield solution_of(problem, w, found, tol, history)
+        yield solution_of(problem, w, found, tol, history)._replace(remark=remark)
 
 
 def _without_dust(
     problem: Composite, w: Array, found: Certificate, tol: float
 ) -> tuple[Array, Certificate]:
-    """Drop tiny blocks where that costs nothing: split terms only ever approach zero."""
+    """Drop tiny blocks where that costs nothing: split terms and conic solvers only approach zero."""
     design, best, lower = problem._design, w, found.objective - found.excess
     D = design.F.shape[1]
     norms = design.layout.spread(Coefficients(w[:D], design.layout).norms)

@@ -9,7 +9,8 @@ from semcvx.solvers.proximal.composite import Composite
 def proximal_gradient(problem: Composite, w: Array) -> Iterator[Array]:
     """Step down the gradient of the loss, then shrink (the paper's Algorithms 2 and 4).
 
-    w ← prox(w - ∇f(w)/L, 1/L), where L is the Lipschitz constant of ∇f.
+    w ← prox(w - ∇f(w)/L, 1/L), where L is the Lipschitz constant of ∇f. If there is none, the
+    step is found by backtracking.
 
     Examples
     --------
@@ -20,5 +21,7 @@ def proximal_gradient(problem: Composite, w: Array) -> Iterator[Array]:
     """
     step = 1 / problem.lipschitz
     while True:
-        w = problem.prox(w - step * problem.gradient(w), step)
-        yield w
+        u = problem.prox(w - step * problem.gradient(w), step)
+        step, again = problem._backtrack(w, u, step)
+        if not again:
+            yield (w := u)

@@ -40,14 +40,16 @@ class Solution(NamedTuple):
     W : (D, T) sparse array
         All edges, the known ones included.
     C : (q, T) array or None
-        The coefficients of the inputs and the intercepts. None stands for those of least squares,
-        which are worked out only when they are needed.
+        The coefficients of the inputs, intercepts and covariates. None stands for those of least
+        squares, which are worked out only when they are needed.
     objective, excess, floor : float
         As in `Certificate` and `relative_gap`, summed over the targets.
     history : (n, 3) array
         Rows of iteration, objective and excess.
     remark : str
         What else the user should be told.
+    variables : dict or None
+        The values of the terms' own variables.
     """
 
     W: csc_array
@@ -59,6 +61,7 @@ class Solution(NamedTuple):
     history: Array
     C: Array | None = None
     remark: str = ""
+    variables: dict[str, Array] | None = None
 
     @classmethod
     def of(

@@ -1,8 +1,11 @@
 """The three kinds of term, and how penalties add up."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
+from inspect import signature
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,16 +14,21 @@ from semcvx._base.errors import InputError
 from semcvx._base.types import Array, positive
 from semcvx.kernels.base import named
 from semcvx.terms.layout import Layout
+from semcvx.terms.own import minimise
 from semcvx.terms.quantities import Coefficients, Variables, variables
 
 NUMERIC = ("prox", "value", "dual_norm", "conjugate", "gradient", "curvature")
-SHORTCUTS = ("_stage", "_reduce", "_weighted")
+# The stage of any function of the norms that rises with each of them. See `Term._stage`.
+SHRINKS = 2.25
+SHORTCUTS = ("_stage", "_reduce", "_weighted", "_working")
 
 
 class Setting(NamedTuple):
     """What a term may look at when its model meets data.
 
     `rows` are the samples in use, and `counted` marks those of them whose weight is above zero.
+    `bases` has a function for each group, from the values of its source to its features.
+    `in_condition` is samples × conditions.
     """
 
     layout: Layout
@@ -28,6 +36,8 @@ class Setting(NamedTuple):
     X: Any
     rows: Array
     counted: Array
+    bases: Any = ()
+    in_condition: Any = None
 
 
 class Reduction(NamedTuple):
@@ -36,6 +46,14 @@ class Reduction(NamedTuple):
     weights: Array | float = 0.0
     ridge: float = 0.0
     metric: Array | None = None
+
+
+def not_convex(self: "Term", v: Variables) -> Any:
+    """Stand as the expression of a term that has none."""
+    raise InputError(
+        f"{self._name} is not convex, so it has no expression. problem.around(fit) is the convex "
+        "problem that it gives at a fit."
+    )
 
 
 class Term(ABC):
@@ -48,15 +66,22 @@ class Term(ABC):
     conjugate: Any = None
     gradient: Any = None
     curvature: Any = None
+    around: Any = None
 
     # Proxes with a stage compose exactly, in the order of their stages.
     _stage: ClassVar[Any] = None
     # A function from a layout to a `Reduction`, or to None.
     _reduce: Any = None
-    # For a loss that is a sum over the entries: its expression, from v and a weight for each entry.
+    # For a loss that can leave entries out: its expression, from v and a weight for each entry.
     _weighted: Any = None
+    # Whether its prox is a conic problem, which CVXPY solves.
+    _conic = False
+    # For a loss: from R and Y, the residual and the weights of least squares that stands in for it.
+    _working: Any = None
 
     def __init_subclass__(cls) -> None:
+        if callable(cls.around) and cls.expression is Term.expression:
+            cls.expression = not_convex  # type: ignore[method-assign]
         # A subclass that changes the mathematics must not inherit the old mathematics' shortcuts.
         others = [
             base
@@ -99,18 +124,27 @@ class Term(ABC):
 
 
 class Loss(Term):
-    """A convex measure ℓ(R) of the residual. Subclass it and write `expression`.
+    """A convex measure ℓ of how the prediction misses Y. Subclass it and write `expression`.
 
-    Optional, each on an array of samples × targets:
+    Optional, each on the residual R = Y - prediction, an array of samples × targets. A method that
+    has a further argument named `Y` or `rows` is given that too.
 
     ``gradient(R)``
-        ∇ℓ(R). Brings ADMM, PG and APG. Set `curvature` to its Lipschitz constant, or it is probed.
+        ∇ℓ(R). Brings ADMM, PG and APG. Set `curvature` to its Lipschitz constant if it has one.
+    ``prox(R, step)``
+        The S that minimises step·ℓ(S) + ½‖S - R‖². Brings ADMM to a loss that has a kink.
     ``conjugate(theta)``
         sup ⟨θ, R⟩ - ℓ(R), infinite outside its domain. Brings the certificate.
     ``value(R)``
         ℓ(R), where evaluating the expression is too slow.
     ``separable = True``
         ℓ is a sum over the targets, so they can be solved apart.
+    ``raw_targets = True``
+        The targets keep their own units, even if the model standardises the sources.
+    ``inverse_link(prediction)``
+        The expected value of Y, which `Fit.predict` returns. By default the prediction itself.
+    ``around(w)`` and ``value(w)``, in place of `expression`
+        For a loss that is not convex: see `Penalty`.
 
     Examples
     --------
@@ -122,6 +156,29 @@ class Loss(Term):
     >>> sc.SEM(sc.Linear(), loss=Absolute()).problem(Y).solve(5.0).converged
     True
     """
+
+    raw_targets: bool = False
+    inverse_link: Any = None
+
+    # From a column of Y: which values are outside the domain, which `_domain` puts into words.
+    _outside: Any = None
+    _domain = ""
+    # From Y: a rough prediction to start from, if that is not Y itself.
+    _start: Any = None
+    # Whether it is a sum over the entries, and not only over the columns.
+    _entrywise = True
+    # The variables that a built-in loss owns.
+    _owns: tuple[str, ...] = ()
+    # If it is least squares on more rows and columns: from F, Z and the weights, those arrays.
+    _augment: Any = None
+
+    def _by_column(self, Y: Any) -> list["Loss"]:
+        """Return the loss of each column of a table."""
+        return [self] * Y.shape[1]
+
+    def _members(self, targets: Array) -> list[tuple["Loss", Array]]:
+        """Return the losses that these targets have, each with its places among them."""
+        return [(self, np.arange(len(targets)))]
 
 
 class Constraint(Term):
@@ -159,6 +216,9 @@ class Penalty(Term):
     ``separable = True``
         g is a sum over the targets, so they can be solved apart. The methods then see some of the
         columns, `step` may hold a number for each, and so may what they return.
+
+    A penalty that is not convex has ``value(w)`` and ``around(w)`` in place of `expression`. The
+    second returns a convex penalty that, up to a constant, equals g at w and lies above it elsewhere.
 
     Examples
     --------
@@ -259,18 +319,58 @@ def constraints_of(term: Constraint, v: Variables) -> list[Any]:
     return list(found) if isinstance(found, list | tuple) else [found]
 
 
-def value_of(term: Term, point: Array, layout: Layout) -> Any:
+def has_methods(term: Term) -> bool:
+    """Whether a term comes with what a hand-written solver calls."""
+    return callable(term.prox) or (isinstance(term, Loss) and callable(term.gradient))
+
+
+def offers(loss: Loss, method: str, layout: Layout) -> bool:
+    """Whether the loss of every target has this method."""
+    return all(callable(getattr(member, method)) for member, _ in loss._members(layout.targets))
+
+
+def call(method: Any, *arguments: Any, Y: Any, layout: Layout) -> Any:
+    """Call a method of a loss, with the data that it asks for by name."""
+    wanted = _parameters(getattr(method, "__func__", method))
+    data = {"Y": Y, "rows": layout.samples and layout.samples.rows, "layout": layout}
+    return method(
+        *arguments, **{name: data[name] for name in wanted[len(arguments) :] if name in data}
+    )
+
+
+@lru_cache(256)
+def _parameters(function: Any) -> list[str]:
+    return [name for name in signature(function).parameters if name != "self"]
+
+
+def value_of(term: Term, point: Array, layout: Layout, Y: Any = None) -> Any:
     """Return a loss at a residual, or another term at W: one number, or one for each target.
 
-    A constraint counts as met, and whatever else a loss reads counts as zero.
+    A constraint counts as met, and whatever else a loss reads counts as zero. The term's own
+    variables take their best values.
     """
     if isinstance(term, Constraint):
         return np.zeros(point.shape[1])
-    if callable(term.value):
-        return term.value(point if isinstance(term, Loss) else Coefficients(point, layout))
+    if not callable(term.value):
+        return least(term, point, layout)[0]
+    if isinstance(term, Loss):
+        return call(term.value, point, Y=Y, layout=layout)
+    return term.value(Coefficients(point, layout))
+
+
+def least(
+    term: Term, point: Array, layout: Layout, held: Collection[str] | None = ()
+) -> tuple[Any, dict[str, Array]]:
+    """Return a term's expression at a point, and the values of its own variables that make it least.
+
+    The variables that are named in `held`, or all if it is None, stay where `own.start` puts them.
+    """
     import cvxpy as cp
 
-    if not isinstance(term, Loss):
-        return term.expression(variables(cp.Constant(point), layout)).value
-    W = cp.Constant(np.zeros((layout.starts[-1], point.shape[1])))
-    return term.expression(variables(W, layout, W[0], cp.Constant(point))).value
+    owned: dict[str, Any] = {}
+    if isinstance(term, Loss):
+        W = cp.Constant(np.zeros((layout.starts[-1], point.shape[1])))
+        v = variables(W, layout, W[0], cp.Constant(point), owned)
+    else:
+        v = variables(cp.Constant(point), layout, owned=owned)
+    return minimise(term.expression(v), owned, held)

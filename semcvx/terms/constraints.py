@@ -192,6 +192,40 @@ class Sign(Constraint):
         return "s_ij A_ij ≥ 0", r"s_{ij} A_{ij} \ge 0"
 
 
+@dataclass(frozen=True)
+class Symmetric(Constraint):
+    """A_ij = A_ji, in a linear model. Its prox averages the two. For curves, see `Undirected`.
+
+    It holds at each lag, and in each condition, in the model's units.
+
+    Examples
+    --------
+    >>> import semcvx as sc
+    >>> Y = sc.datasets.forward(5, 40).Y
+    >>> fit = sc.SEM(sc.Linear(), constraints=[sc.Symmetric()]).problem(Y).solve(1.0)
+    >>> bool(np.allclose(fit.strength, fit.strength.T))
+    True
+    """
+
+    def expression(self, v: Variables) -> list[Any]:
+        upper = np.triu_indices(len(v.nodes), 1)
+        return [(v.A[view] - v.A[view].T)[upper] == 0 for view in v._layout.views]
+
+    def prox(self, w: Coefficients, step: float) -> Array:
+        return (w.A + w._layout.reversed(w.A)) / 2
+
+    def _bind(self, setting: Setting) -> Self:
+        if not setting.layout.linear:
+            raise InputError(
+                "Symmetric needs the Linear() kernel: two curves have no coefficients in common. "
+                "The penalty Undirected() selects both directions together under any kernel."
+            )
+        return self
+
+    def _formula(self) -> tuple[str, str]:
+        return "A = Aᵀ", r"A = A^\top"
+
+
 def _names(given: Any, usage: str) -> tuple[Any, ...]:
     if isinstance(given, str) or not np.iterable(given):
         raise InputError(f"{usage}, but got {given!r}. Put it in brackets.")

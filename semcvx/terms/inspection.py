@@ -1,19 +1,26 @@
 """Look a user's term over before it is solved: is it convex, and does it mean anything?"""
 
+import re
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import block_diag, csr_array
 
 from semcvx._base.errors import DataWarning, InputError
 from semcvx._base.types import Array
 from semcvx.terms.base import Constraint, Loss, Term, constraints_of
 from semcvx.terms.layout import Layout
+from semcvx.terms.own import put
 from semcvx.terms.penalties import basis_error
 from semcvx.terms.quantities import Variables, variables
 
+STANDARDISED = (
+    " If it needs v.Y to be positive, or 0 and 1, set raw_targets = True in the class, so that the "
+    "targets are not standardised."
+)
 SYMMETRIC = (
     "log_det",
     "lambda_max",
@@ -24,40 +31,58 @@ SYMMETRIC = (
 )
 
 
-def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...], constrained: bool) -> bool:
+class Reading(NamedTuple):
+    """What a term's expression reads.
+
+    It is `confined` if that is only what a prox or a gradient is given: the residual for a loss,
+    and otherwise the edge coefficients. `owns` names its own variables.
+    """
+
+    confined: bool
+    owns: tuple[str, ...]
+
+
+def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...], constrained: bool) -> Reading:
     """Refuse a term that is not convex, depends on the basis, or is wrongly called separable.
 
-    Return whether it keeps to what its prox or gradient can see: the residual for a loss, and
-    the edge coefficients otherwise. `constrained` says that the user has written a constraint.
+    `constrained` says that the user has written a constraint.
     """
     import cvxpy as cp
 
     assert layout.features is not None
     (M, D), T = layout.features.shape, len(layout.targets)
     W, b, R = cp.Variable((D, T)), cp.Variable(b_shape), cp.Variable((M, T))
-    pieces = state(term, variables(W, layout, b, R))
-    used = {variable.id for piece in pieces for variable in piece.variables()}
+    owned: dict[str, Any] = {}
+    pieces = state(term, variables(W, layout, b, R, owned))
+    used = {x.id for piece in pieces for x in piece.variables()}
+    owns = tuple(name for name, x in owned.items() if x.id in used)
+    used -= {x.id for x in owned.values()}
     if used - {W.id, b.id, R.id}:
         raise InputError(
-            f"{term._name} makes a cp.Variable of its own, so it has no value at given "
-            "coefficients. To write W as a sum of parts, give the model a kernel for each part, "
-            "and put a penalty .on() each."
+            f"{term._name} makes a cp.Variable, which no fit would know of. Write "
+            "v.variable(name, shape) in its place."
         )
     random = np.random.default_rng(0)
     point = random.normal(size=(D, T))
     b.value, R.value = random.normal(size=b_shape), random.normal(size=(M, T))
     W.value, restatements = point, []
-    _require_symmetry(term._name, pieces, constrained)
+    _set_to_zero(owned)
+    _require_symmetry(term._name, pieces, constrained or bool(owns))
     if not layout.explicit.all():
         restatements.append((_in_another_basis, basis_error(term._name)))
-    if term.separable:
+    if term.separable and not owns:
         restatements.append((_by_halves, _coupling_error(term._name)))
     for scale in (0.01, 1.0, 100.0):
         W.value = scale * point
         for agrees, refusal in restatements:
             if not agrees(term, layout, W.value, b.value, R.value, measure(pieces)):
                 raise refusal
-    return used <= {R.id if isinstance(term, Loss) else W.id}
+    return Reading(used <= {R.id if isinstance(term, Loss) else W.id}, owns)
+
+
+def _set_to_zero(owned: dict[str, Any]) -> None:
+    for x in owned.values():
+        put(x, np.zeros(x.shape))
 
 
 def _require_symmetry(name: str, pieces: list[Any], constrained: bool) -> None:
@@ -70,7 +95,8 @@ def _require_symmetry(name: str, pieces: list[Any], constrained: bool) -> None:
             message = (
                 f"{name} applies cp.{atom} to a matrix that is not symmetric. CVXPY defines it for "
                 "symmetric matrices only, and would solve another problem. If you mean the "
-                "symmetric part of X, write (X + X.T) / 2. log det(I - A) is not concave in A."
+                "symmetric part of X, write (X + X.T) / 2. log det(I - A), the Jacobian term, is "
+                "not concave in A: for that, use sc.Likelihood (--variant likelihood)."
             )
             if not constrained:  # Otherwise a constraint may make it symmetric.
                 raise InputError(message)
@@ -139,11 +165,9 @@ def state(term: Term, v: Variables) -> list[Any]:
         pieces = constraints_of(term, v) if isinstance(term, Constraint) else [term.expression(v)]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{name}.expression failed: {str(error).strip()}\nIts quantities are CVXPY "
-            "expressions, so use cp.norm, cp.sum and the like, and not NumPy's functions."
-        ) from error
+    except (ValueError, TypeError, RuntimeError, IndexError) as error:
+        said = str(error).strip()
+        raise InputError(f"{name}.expression failed: {said}\n{_remedy(term, v, said)}") from error
     for piece in pieces:
         if isinstance(term, Constraint):
             if not isinstance(piece, cp.constraints.constraint.Constraint):
@@ -154,8 +178,28 @@ def state(term: Term, v: Variables) -> list[Any]:
             raise InputError(
                 f"{name} is not convex by the rules of disciplined convex programming. Build it "
                 "from convex atoms, such as cp.norm, cp.abs and cp.maximum."
+                + (STANDARDISED if isinstance(term, Loss) and not term.raw_targets else "")
             )
     return pieces
+
+
+def _remedy(term: Term, v: Variables, error: str) -> str:
+    """Tell an array of the wrong length from other mistakes."""
+    M, attributes = len(v.rows), {**vars(type(term)), **getattr(term, "__dict__", {})}
+    usual = {0, 1, M, len(v.nodes), len(v.blocks)}
+    arrays = np.ndarray | pd.Series | pd.DataFrame | list
+    held = {k: len(a) for k, a in attributes.items() if isinstance(a, arrays) and np.ndim(a)}
+    odd = [f"Its array {k!r} has {n} rows, and there" for k, n in held.items() if n not in usual]
+    if re.search("broadcast|dimensions|shape|out of bounds|did not match", error, re.IGNORECASE):
+        return (
+            f"{odd[0] if odd else 'An array may have the wrong length: there'} are {M} samples "
+            "here. Folds, halves and subsets have only some of the rows. So read the data as v.Y, "
+            "and index an array that has an entry for each row of the table by v.rows."
+        )
+    return (
+        "Its unknowns are CVXPY expressions, so use cp.norm, cp.sum and the like, and not NumPy's "
+        "functions."
+    )
 
 
 def _at(term: Term, layout: Layout, *values: Array) -> list[Array]:
@@ -163,7 +207,10 @@ def _at(term: Term, layout: Layout, *values: Array) -> list[Array]:
     import cvxpy as cp
 
     W, b, R = (cp.Variable(value.shape, value=value) for value in values)
-    return measure(state(term, variables(W, layout, b, R)))
+    v = variables(W, layout, b, R)
+    pieces = state(term, v)
+    _set_to_zero(v._owned)
+    return measure(pieces)
 
 
 def measure(pieces: list[Any]) -> list[Array]:

@@ -4,12 +4,22 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from semcvx._base.errors import unknown
 from semcvx._base.types import Array
+
+
+class Samples(NamedTuple):
+    """The data that a term may read, in the model's units."""
+
+    rows: Array  # The place of each sample in the user's table.
+    Y: Array  # Samples × nodes.
+    sources: tuple[Array, ...]  # What each group's kernel acts on.
+    counted: Array  # The samples that have a weight.
+    clamped: Array | None = None  # Samples × nodes: where a node was set from outside.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +44,8 @@ class Layout:
         The singular values of each group's features.
     features : (M, D) array or None
         The features on the samples. Only users' terms need them, so they may be left behind.
+    samples : Samples or None
+        Likewise.
     """
 
     nodes: tuple[Hashable, ...]
@@ -49,6 +61,7 @@ class Layout:
     scales: Array
     targets: Array
     features: Array | None = None
+    samples: Samples | None = None
 
     @cached_property
     def sizes(self) -> Array:
@@ -119,7 +132,7 @@ class Layout:
 
     def take(self, groups: Array) -> Self:
         """Return the layout of these groups alone."""
-        rows = self.rows(groups)
+        rows, samples = self.rows(groups), self.samples
         return replace(
             self,
             source=self.source[groups],
@@ -132,11 +145,16 @@ class Layout:
             starts=np.concatenate([[0], self.sizes[groups].cumsum()]),
             scales=self.scales[rows],
             features=None if self.features is None else self.features[:, rows],
+            samples=samples and samples._replace(sources=tuple(samples.sources[g] for g in groups)),
         )
 
     def select(self, columns: Array) -> Self:
         """Return the layout of these columns of W alone."""
         return replace(self, targets=self.targets[columns])
+
+    def reversed(self, values: Array) -> Array:
+        """Given a number for each group and node, put that of j → i in the place of i → j."""
+        return values[self.views].mT.reshape(values.shape)
 
     def per_group(self, matrix: Array) -> Array:
         """Turn a nodes × nodes matrix into a groups × targets one."""

@@ -1,9 +1,11 @@
-"""The built-in losses."""
+"""The built-in losses of the residual."""
 
 from dataclasses import KW_ONLY, dataclass
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array, positive
@@ -53,6 +55,9 @@ class LeastSquares(Loss):
     def gradient(self, R: Array) -> Array:
         return R if self.weights is None else self._omega * R
 
+    def prox(self, R: Array, step: Array | float) -> Array:
+        return R / (1 + step * (1 if self.weights is None else self._omega))
+
     def conjugate(self, theta: Array) -> Array:
         if self.weights is None:
             return self.value(theta)
@@ -77,6 +82,9 @@ class LeastSquares(Loss):
 
         R = v.residual if weights is None else cp.multiply(np.sqrt(weights), v.residual)
         return cp.sum_squares(R) / 2
+
+    def _working(self, R: Array, Y: Array) -> tuple[Array, float]:
+        return R, 1.0
 
     def _bind(self, setting: Setting) -> Self:
         if self.weights is None and self.forgetting is None:
@@ -133,18 +141,156 @@ class Huber(Loss):
     def gradient(self, R: Array) -> Array:
         return R.clip(-self.delta, self.delta)
 
+    def prox(self, R: Array, step: Array | float) -> Array:
+        return R - step * self.gradient(R / (1 + step))
+
     def conjugate(self, theta: Array) -> Array:
         return np.where(np.abs(theta).max(0) <= self.delta, (theta**2).sum(0) / 2, np.inf)
 
     def _weighted(self, v: Variables, weights: Array | None) -> Any:
         import cvxpy as cp
 
-        entries = cp.huber(v.residual, self.delta)
-        return cp.sum(entries if weights is None else cp.multiply(weights, entries)) / 2
+        return weighted_sum(cp.huber(v.residual, self.delta), weights) / 2
+
+    def _working(self, R: Array, Y: Array) -> tuple[Array, float]:
+        reach = 2.5 * 1.4826 * np.median(np.abs(R), axis=0)  # 2.5 robust standard deviations.
+        return R.clip(-reach, reach), 1.0
 
     def _formula(self) -> tuple[str, str]:
         delta = f"{self.delta:g}"
         return f"Σ_tj huber_{delta}(R_tj)", rf"\sum_{{tj}} \mathrm{{huber}}_{{{delta}}}(R_{{tj}})"
+
+
+@dataclass(frozen=True)
+class Quantile(Loss):
+    """ℓ(R) = Σ max(τ R_tj, (τ - 1) R_tj). The prediction is then the τ-quantile of the target.
+
+    Parameters
+    ----------
+    tau : float
+        Between 0 and 1. At 0.5 the loss is half the absolute residual, and fits the median.
+
+    Examples
+    --------
+    >>> Quantile(0.25).value(np.array([[4.0, -4.0]]))
+    array([1., 3.])
+    """
+
+    tau: float = 0.5
+
+    separable = True
+
+    def __post_init__(self) -> None:
+        if positive("tau", self.tau) >= 1:
+            raise InputError(f"tau must be between 0 and 1, not {self.tau}.")
+
+    def expression(self, v: Variables) -> Any:
+        return Quantile._weighted(self, v, None)
+
+    def value(self, R: Array) -> Array:
+        return np.maximum(self.tau * R, (self.tau - 1) * R).sum(0)
+
+    def prox(self, R: Array, step: Array | float) -> Array:
+        return R - R.clip((self.tau - 1) * step, self.tau * step)
+
+    def conjugate(self, theta: Array) -> Array:
+        return np.where((theta.max(0) <= self.tau) & (theta.min(0) >= self.tau - 1), 0.0, np.inf)
+
+    def _weighted(self, v: Variables, weights: Array | None) -> Any:
+        import cvxpy as cp
+
+        return weighted_sum(cp.maximum(self.tau * v.residual, (self.tau - 1) * v.residual), weights)
+
+    def _working(self, R: Array, Y: Array) -> tuple[Array, float]:
+        """Take one Newton step, with the density at the quantile as if the noise were normal."""
+        normal = NormalDist()
+        spread = np.subtract(*np.quantile(R, [0.9, 0.1], axis=0)) / (2 * normal.inv_cdf(0.9))
+        slope = np.where(np.abs(R) > 1e-3 * spread, self.tau - (R < 0), 0)
+        return slope * spread / normal.pdf(normal.inv_cdf(self.tau)), 1.0
+
+    def _formula(self) -> tuple[str, str]:
+        over, under = f"{self.tau:g}", f"{self.tau - 1:g}"
+        return (
+            f"Σ_tj max({over} R_tj, {under} R_tj)",
+            rf"\sum_{{tj}} \max({over} R_{{tj}}, {under} R_{{tj}})",
+        )
+
+
+@dataclass(frozen=True)
+class SquareRoot(Loss):
+    """ℓ(R) = Σ_j ‖r_j‖, the loss of the square-root lasso.
+
+    Its gradient has length 1, so one lam suits all targets, however noisy each of them is.
+
+    Examples
+    --------
+    >>> SquareRoot().value(np.array([[3.0], [4.0]]))
+    array([5.])
+    """
+
+    separable = True
+    _entrywise = False
+
+    def expression(self, v: Variables) -> Any:
+        return SquareRoot._weighted(self, v, None)
+
+    def value(self, R: Array) -> Array:
+        return np.linalg.norm(R, axis=0)
+
+    def prox(self, R: Array, step: Array | float) -> Array:
+        return R * (1 - step / np.maximum(self.value(R), step))
+
+    def conjugate(self, theta: Array) -> Array:
+        return np.where(self.value(theta) <= 1, 0.0, np.inf)
+
+    def _weighted(self, v: Variables, weights: Array | None) -> Any:
+        import cvxpy as cp
+
+        R = v.residual if weights is None else cp.multiply(weights, v.residual)
+        return cp.sum(cp.norm(R, 2, axis=0))
+
+    def _working(self, R: Array, Y: Array) -> tuple[Array, float]:
+        return R, 1.0
+
+    def _formula(self) -> tuple[str, str]:
+        return "Σ_j ‖r_j‖", r"\sum_j \|r_j\|_2"
+
+
+@dataclass(frozen=True)
+class LeftOut(Loss):
+    """A user's loss under interventions. A node's prediction is free where it was set from outside.
+
+    Those entries then say nothing about the edges, whatever the form of the loss.
+    """
+
+    loss: Loss
+
+    VARIABLE = "left out"
+
+    def expression(self, v: Variables) -> Any:
+        import cvxpy as cp
+
+        clamped = v._samples.clamped
+        places = np.flatnonzero([] if clamped is None else clamped[:, v.targets])
+        if not len(places):
+            return self.loss.expression(v)
+        ones, shape = np.ones(len(places)), (v.residual.size, len(places))
+        scatter = csc_array((ones, (places, np.arange(len(places)))), shape)
+        free = scatter @ v.variable(self.VARIABLE, len(places))
+        return self.loss.expression(v._with(v.residual + cp.reshape(free, v.Y.shape, order="C")))
+
+    @property
+    def _name(self) -> str:
+        return self.loss._name
+
+
+def weighted_sum(entries: Any, weights: Array | None) -> Any:
+    """Return the sum of a matrix in CVXPY, with a weight for each entry or with none."""
+    import cvxpy as cp
+
+    if weights is None:
+        return cp.sum(entries)
+    return cp.sum(cp.multiply(weights, entries))
 
 
 def counted_rows(loss: Any, total: int, rows: Array) -> Array:

@@ -35,7 +35,7 @@ class _Weighted(Penalty):
     def _bind(self, setting: Setting) -> Self:
         if self.weights is None:
             return self
-        layout, Y, X, rows, counted = setting
+        layout, Y, X, rows, counted, *_ = setting
         given = self.weights
         if callable(given):
             rows = rows[counted]
@@ -79,8 +79,8 @@ class GroupLasso(_Weighted):
     def expression(self, v: Variables) -> Any:
         import cvxpy as cp
 
-        weighted = self.weights is not None
-        return cp.sum(cp.multiply(self._omega(v._layout), v.norms) if weighted else v.norms)
+        omega = self._omega(v._layout)
+        return cp.sum(v.norms if np.all(omega == 1) else cp.multiply(omega, v.norms))
 
     def value(self, w: Coefficients) -> Array:
         return (self._omega(w._layout) * w.norms).sum(0)
@@ -97,6 +97,19 @@ class GroupLasso(_Weighted):
     def _formula(self) -> tuple[str, str]:
         text, latex = self._omega_formula()
         return f"Σ_ij {text}‖K_i^½ α_ij‖", rf"\sum_{{ij}} {latex}\|K_i^{{1/2}} \alpha_{{ij}}\|_2"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BlockLasso(GroupLasso):
+    """A group lasso whose weights `omega` are given for each group and node."""
+
+    omega: Array
+
+    _stage = 2
+    _reduce = GroupLasso._reduce
+
+    def _omega(self, layout: Layout) -> Array:
+        return self.omega[:, layout.targets]
 
 
 class Lasso(_Weighted):

@@ -12,9 +12,10 @@ import numpy as np
 
 from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
-from semcvx.terms.base import Constraint, Loss, Summand
+from semcvx.terms.base import Constraint, Loss, Summand, call, has_methods
 from semcvx.terms.inspection import measure, state
 from semcvx.terms.layout import Layout
+from semcvx.terms.own import minimise, start
 from semcvx.terms.quantities import Coefficients, variables
 
 SLACK = 1e-5  # Relative errors below this may be those of a prox that iterates.
@@ -25,11 +26,13 @@ TARGETS = 8  # Of a separable term, only so many are tried.
 def fault_of(part: Summand, layout: Layout) -> str:
     """Return a sentence on the first method that contradicts the expression, or nothing."""
     term = part.term
-    if is_builtin(term) or not callable(term.gradient if isinstance(term, Loss) else term.prox):
+    if is_builtin(term) or not has_methods(term):
         return ""
     probe = _Probe(part, layout)
+    mains = ["gradient", "prox"] if isinstance(term, Loss) else ["prox"]
+    mains = [name for name in mains if callable(getattr(term, name))]
     with np.errstate(all="ignore"):
-        wrong = next((method for trial in TRIALS for method in probe.wrong(*trial)), "")
+        wrong = next((method for m in mains for t in TRIALS for method in probe.wrong(m, *t)), "")
     return wrong and (
         f"{part.name}.{wrong} contradicts {part.name}.expression, so no answer could be trusted. "
         f"Correct or remove it. semcvx.testing.check_term shows a case in which it is wrong."
@@ -57,7 +60,9 @@ class _Probe:
         (M, D), T = layout.features.shape, len(self.layout.targets)
         shapes: list[Any] = [(D, T), T, (M, T)]
         W, b, R = (cp.Variable(s, value=np.cos(np.ones(s).cumsum(0))) for s in shapes)
-        self.pieces = state(self.term, variables(W, self.layout, b, R))
+        self.owned: dict[str, Any] = {}
+        self.pieces = state(self.term, variables(W, self.layout, b, R, self.owned))
+        self.Y = variables(W, self.layout).Y
         self.loss = isinstance(self.term, Loss)
         self.x = R if self.loss else W
         # A prox may be exact with self-loops or without them, and the two agree where they are 0.
@@ -76,24 +81,28 @@ class _Probe:
     def g(self, U: Array) -> float:
         """Return the expression's value, or a constraint's largest violation."""
         self.x.value = U
+        if self.owned and not isinstance(self.term, Constraint):
+            return float(minimise(self.pieces[0], self.owned)[0])
+        start(self.x, self.owned)
         join = np.max if isinstance(self.term, Constraint) else np.sum
         return float(join([0, *map(join, measure(self.pieces))]))
 
     def call(self, method: str, U: Array, *step: float) -> Array:
         """Return what a method gives for a copy of U."""
         given = U.copy() if self.loss else Coefficients(U.copy(), self.layout)
-        return np.asarray(getattr(self.term, method)(given, *step), dtype=float)
+        found = call(getattr(self.term, method), given, *step, Y=self.Y, layout=self.layout)
+        return np.asarray(found, dtype=float)
 
-    def wrong(self, size: float, step: float) -> Iterator[str]:
-        """Yield the methods that fail at one point."""
-        term, W, main = self.term, self.point(size), "gradient" if self.loss else "prox"
-        if (found := self.call(main, W, *([] if self.loss else [step]))).shape != W.shape:
+    def wrong(self, main: str, size: float, step: float) -> Iterator[str]:
+        """Yield the methods that fail at one point. `main` is "gradient" or "prox"."""
+        term, W, by_prox = self.term, self.point(size), main == "prox"
+        if (found := self.call(main, W, *([step] if by_prox else []))).shape != W.shape:
             return  # The solver says which shape it needs.
-        P, V = (W, found) if self.loss else (found, (W - found) / step)
+        P, V = (found, (W - found) / step) if by_prox else (W, found)
         moves = [P * self.mask, V * step * self.mask, self.point(size)]
         nearby = [P + t * move for move in moves for t in (0.1, -0.1, 1e-3, -1e-3)]
         if not np.isfinite(found).all():
-            yield from [] if self.loss and not np.isfinite(self.g(P)) else [main]
+            yield from [] if self.loss and not np.isfinite(self.g(W)) else [main]
         elif isinstance(term, Constraint):
             slack = SLACK * max(self.g(W), size)
             closer = (U for U in nearby if np.vdot(V, U - P) > SLACK * np.abs(V * W).sum())

@@ -1,5 +1,6 @@
 """The named quantities that a term is written in: as CVXPY expressions, and as arrays."""
 
+import re
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,10 @@ import numpy as np
 
 from semcvx._base.errors import InputError
 from semcvx._base.types import Array
-from semcvx.terms.layout import Layout
+from semcvx.terms.layout import Layout, Samples
+
+# The names that the CVXPY forms give to their own variables.
+RESERVED = re.compile(r"W|[bB](_\d+)?|intercept|covariates|(alpha|gamma|w|known)_.+")
 
 
 class _Quantities:
@@ -116,7 +120,7 @@ class Coefficients(_Quantities):
 
 
 class Variables(_Quantities):
-    """What a term's `expression` receives. Every quantity is a CVXPY expression.
+    """What a term's `expression` receives. The unknowns are CVXPY expressions.
 
     There are M samples, T targets and G groups. In the plain model a group is a source, so that
     ``norms[i, j]`` belongs to the edge i → j.
@@ -131,17 +135,21 @@ class Variables(_Quantities):
         Column j of ``fitted[i]`` is K_i α_ij, centred if the model has an intercept.
     b : (T,), or (inputs, T) if a node has several
         The diagonal of B.
+    prediction : (M, T)
+        The sum of the fitted functions, the inputs, the intercept and the covariates.
     residual : (M, T)
+        ``Y - prediction``.
 
     Examples
     --------
     >>> import cvxpy as cp, semcvx as sc
-    >>> class Hubs(sc.Penalty):
+    >>> class Outliers(sc.Loss):
     ...     def expression(self, v):
-    ...         return sum(cp.norm(block, "fro") for block in v.blocks)
+    ...         O = v.variable("O", v.residual.shape)
+    ...         return cp.sum_squares(v.Y - v.prediction - O) / 2 + cp.sum(cp.abs(O))
     >>> Y = sc.datasets.forward(4, 30).Y
-    >>> sc.SEM(sc.Gaussian(), penalty=Hubs()).problem(Y).solve(5.0).solver
-    'clarabel'
+    >>> sc.SEM(sc.Gaussian(), loss=Outliers()).problem(Y).solve(5.0).variables["O"].shape
+    (30, 4)
     """
 
     def __init__(
@@ -151,17 +159,76 @@ class Variables(_Quantities):
         features: Sequence[Array],
         b: Any = None,
         residual: Any = None,
+        *,
+        owned: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(layout)
         self.blocks, self.b, self.residual = list(blocks), b, residual
-        self._features = features
+        self._features, self._owned = features, {} if owned is None else owned
+
+    @property
+    def Y(self) -> Array:
+        """The targets, samples × targets, as the loss sees them: an array."""
+        return self._samples.Y[:, self.targets]
+
+    @property
+    def rows(self) -> Array:
+        """The place of each sample among the rows of the table. Index your own arrays by it."""
+        return self._samples.rows.copy()
+
+    @property
+    def source_values(self) -> Array:
+        """What each group's kernel acts on, samples × groups: an array."""
+        return np.column_stack(self._samples.sources)
+
+    @cached_property
+    def prediction(self) -> Any:
+        return self.Y - self.residual
+
+    def variable(self, name: str, shape: Any = (), **attributes: bool) -> Any:
+        """Return a variable of the term's own, which is optimised with the rest.
+
+        Its value is ``fit.variables[name]``. Terms that use the same name share the variable.
+
+        Parameters
+        ----------
+        name : str
+        shape : int or tuple
+            Take it from `v`, as in ``v.residual.shape``, so that it suits any subset of the rows.
+        **attributes
+            Those of `cvxpy.Variable`, such as ``nonneg=True``.
+        """
+        import cvxpy as cp
+
+        if not isinstance(name, str) or RESERVED.fullmatch(name):
+            raise InputError(f"A variable cannot be called {name!r}. Give it another name.")
+        if attributes.get("integer") or attributes.get("boolean"):
+            raise InputError(f"The variable {name!r} takes whole values, which is not convex.")
+        new = cp.Variable(shape, name=name, **attributes)
+        if (known := self._owned.setdefault(name, new)).shape != new.shape:
+            raise InputError(
+                f"The variable {name!r} has the shapes {known.shape} and {new.shape}. Give each "
+                "its own name."
+            )
+        return known
+
+    @property
+    def _samples(self) -> Samples:
+        assert self._layout.samples is not None
+        return self._layout.samples
+
+    def _with(self, residual: Any, columns: Array | None = None) -> "Variables":
+        """Return the quantities of a loss that is given another residual, or only some columns."""
+        layout = self._layout if columns is None else self._layout.select(columns)
+        return Variables(layout, self.blocks, self._features, self.b, residual, owned=self._owned)
 
     def _take(self, groups: Array) -> "Variables":
         if len(groups) == len(self.blocks):
             return self
         blocks = [self.blocks[g] for g in groups]
         features = [self._features[g] for g in groups if self._features]
-        return Variables(self._layout.take(groups), blocks, features, self.b, self.residual)
+        layout = self._layout.take(groups)
+        return Variables(layout, blocks, features, self.b, self.residual, owned=self._owned)
 
     @cached_property
     def W(self) -> Any:
@@ -196,7 +263,43 @@ class Variables(_Quantities):
         return cp.hstack(vectors)
 
 
-def variables(W: Any, layout: Layout, b: Any = None, residual: Any = None) -> Variables:
-    """Return the quantities of an expression W that is laid out as `layout` says."""
+def variables(
+    W: Any, layout: Layout, b: Any = None, residual: Any = None, owned: dict[str, Any] | None = None
+) -> Variables:
+    """Return the quantities of an expression W that is laid out as `layout` says.
+
+    `owned` receives the variables that terms make. One that is in it already is used as it is.
+    """
     features = [] if layout.features is None else [layout.features[:, s] for s in layout.spans]
-    return Variables(layout, [W[span] for span in layout.spans], features, b, residual)
+    return Variables(layout, [W[span] for span in layout.spans], features, b, residual, owned=owned)
+
+
+class Current(Coefficients):
+    """A point of a sequence of convex problems: what `around` and `value` receive there.
+
+    Attributes
+    ----------
+    lam : float
+    Y, prediction, residual : (M, T) array
+    rows : (M,) array
+    variables : dict
+        The values of the terms' own variables. It is empty at the start.
+    damping : float
+        It doubles whenever a step has raised the objective. A model that does not lie above its
+        term everywhere should add this times a multiple of the squared distance from this point.
+    """
+
+    def __init__(
+        self,
+        W: Array,
+        layout: Layout,
+        lam: float,
+        prediction: Array,
+        variables: dict[str, Array],
+        damping: float = 1.0,
+    ) -> None:
+        super().__init__(W, layout)
+        assert layout.samples is not None
+        self.lam, self.variables, self.damping = lam, variables, damping
+        self.Y, self.rows = layout.samples.Y.copy(), layout.samples.rows.copy()
+        self.prediction, self.residual = prediction, self.Y - prediction

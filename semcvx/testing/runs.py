@@ -37,8 +37,8 @@ def run_iterator(solver: Callable, trial: Trial, tol: float, max_iter: int) -> t
         if trial.start is None
         else estimate(trial.start).W
     )
-    problem, start = iterate_of(design, design.penalised(W), trial.best.lam)
-    w = start
+    problem, first = iterate_of(design, design.penalised(W), trial.best.lam)
+    w = start = first.w
     count, fit, why = 0, None, "It yields nothing. Yield the coefficients after each step."
     with _untouched({"the starting point w": start}), running("It"):
         steps = iter(solver(problem, start))

@@ -9,6 +9,7 @@ import numpy as np
 
 from semcvx._base.types import Array
 from semcvx.terms import Coefficients, Loss
+from semcvx.terms.base import call
 from semcvx.terms.layout import Layout
 from semcvx.testing.fault import Fault, running
 
@@ -65,7 +66,8 @@ class Subject:
         given = point.copy()
         argument = given if isinstance(self.term, Loss) else Coefficients(given, self.layout)
         with running(f"Its {method}", hint):
-            result = getattr(self.term, method)(argument, *step)
+            Y = self.layout.samples and self.layout.samples.Y[:, self.layout.targets]
+            result = call(getattr(self.term, method), argument, *step, Y=Y, layout=self.layout)
         shapes = [point.shape] if method in ("prox", "gradient") else [(), (1,), point.shape[1:]]
         if np.asarray(result).dtype.kind not in "iuf" or np.shape(result) not in shapes:
             wanted = "a number, or one for each target" if shapes[1:] else f"shape {point.shape}"

@@ -20,7 +20,7 @@ from semcvx.testing.separable import separable
 from semcvx.testing.subject import Subject
 
 METHODS = {
-    Loss: ("value", "gradient", "conjugate"),
+    Loss: ("value", "gradient", "prox", "conjugate"),
     Penalty: ("value", "prox", "dual_norm", "conjugate"),
     Constraint: ("prox", "conjugate"),
 }
@@ -114,7 +114,7 @@ def _describe(problem: Problem) -> str:
 
 def _subjects(term: Term, problem: Prepared, seed: int, tol: float) -> Iterator[Subject]:
     """Yield each summand as solvers get it, and then those that they shrink in one go."""
-    layout = replace(problem.layout, features=problem.encoding.features)
+    layout = problem.setting.layout
     allowed = layout.possible
     if not isinstance(term, Penalty):
         yield Subject(problem.bind(term), layout, allowed, seed, tol)
@@ -140,9 +140,12 @@ def _checks(subject: Subject, problem: Prepared) -> Iterator[tuple[str, Iterator
                     "that. Keep a loss to the residual, and other terms to the edges."
                 )
             yield method, getattr(methods, method)(subject)
-    if isinstance(term, Loss) and callable(term.gradient):
-        data_fit = replace(problem.design.data_fit, loss=term)
-        yield "curvature", methods.curvature(subject, data_fit.curvature)
+    if (
+        isinstance(term, Loss)
+        and callable(term.gradient)
+        and (term.curvature or not term.raw_targets)
+    ):
+        yield "curvature", methods.curvature(subject, replace(problem.design, loss=term).curvature)
     if term.separable:
         yield "separable", separable(subject)
 

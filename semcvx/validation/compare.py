@@ -14,7 +14,7 @@ from semcvx._base.progress import track
 from semcvx._base.types import positive
 from semcvx.model import Estimate, Fit, Problem, estimate, prepared
 from semcvx.solvers.assessment import stationarity
-from semcvx.solvers.choice import CONIC, METHODS, choose, name_of, obstacle
+from semcvx.solvers.choice import CONIC, able, choose, name_of, obstacle
 from semcvx.statement.solution import relative_gap
 from semcvx.validation.report import Report
 
@@ -39,6 +39,9 @@ def validate(
     constraints, reports its objective truly, and (objective - reference) / reference ≤ tol. Edges
     are compared but do not decide, since the optimum can have several supports.
 
+    A run that itself goes through CVXPY, as a conic solver or in a prox, is marked as not
+    independent. For a model that is not convex, the convex step at its fit is checked.
+
     Parameters
     ----------
     solvers : list, optional
@@ -59,10 +62,15 @@ def validate(
     """
     if str(reference).lower() not in CONIC:
         raise unknown("reference", reference, CONIC)
-    design, tol = prepared(problem).design, positive("tol", tol)
+    tol, note = positive("tol", tol), ""
+    if prepared(problem).nonconvex:
+        stationary = problem.solve(lam, tol=tol)
+        problem = problem.around(stationary)
+        note = f"{stationary.message} What is checked is the convex step at that fit."
+    design = prepared(problem).design
     if solvers is None:
-        able = [name for name in METHODS if not obstacle(name, design)]
-        solvers = able or ["clarabel" if reference.lower() == "scs" else "scs"]
+        second = ["clarabel" if reference.lower() == "scs" else "scs"]
+        solvers = [method.name for method in able(design) if design.has_gradients] or second
     solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else list(solvers)
     if not solvers:
         raise InputError("The list of solvers is empty. Leave it out to check all that apply.")
@@ -89,11 +97,12 @@ def validate(
                 seconds = time.perf_counter() - began
                 row, why = _compare(fits[name], best, truth, tol)
                 row["seconds"] = seconds
-            rows.append({"solver": name, **row, "passed": not why})
+            independent = name_of(solver) not in CONIC and not design.by_conic_prox
+            rows.append({"solver": name, **row, "independent": independent, "passed": not why})
             failures |= {name: why} if why else {}
     scores = [] if truth is None else RECOVERY
-    columns = ["solver", *MEASURES, "edges", "agreement", *scores, "passed"]
-    return Report(pd.DataFrame(rows, names, columns), best, fits, failures)
+    columns = ["solver", *MEASURES, "edges", "agreement", *scores, "independent", "passed"]
+    return Report(pd.DataFrame(rows, names, columns), best, fits, failures, note)
 
 
 def _compare(fit: Fit, best: Fit, truth: Any, tol: float) -> tuple[dict[str, Any], str]:
@@ -132,6 +141,6 @@ def _compare(fit: Fit, best: Fit, truth: Any, tol: float) -> tuple[dict[str, Any
 
 def _residual(found: Estimate) -> float:
     problem = found.problem
-    if problem.fault or obstacle("admm", problem.design):
+    if problem.fault or obstacle("gradient", problem.design):
         return np.nan
     return stationarity(problem.design.compact, found.W, found.lam)

@@ -30,6 +30,7 @@ class Report:
         - `agreement`, the share of edges in either network that are in both;
         - with a truth, `eier` and the empty network's `eier_empty` in %, `precision`, `recall`
           and `auroc`;
+        - `independent`, which is False if the run went through CVXPY, as the reference does;
         - `passed`.
     reference : Fit
         CVXPY's solution.
@@ -37,6 +38,8 @@ class Report:
         Each solver's `Fit`, unless it broke down.
     failures : dict
         Why each solver that failed did so.
+    note : str
+        What was checked, if that is not the problem itself.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Report:
     reference: Fit
     fits: dict[str, Fit]
     failures: dict[str, str]
+    note: str = ""
 
     @property
     def passed(self) -> bool:
@@ -62,7 +66,13 @@ class Report:
     def __repr__(self) -> str:
         formats: Any = {name: form.format for name, form in FORMATS.items()}
         table = self.table.to_string(index=False, formatters=formats, na_rep="-")
-        return printable("\n".join([self._heading(), table, *self._verdict()]))
+        lines = [self.note, self._heading(), table, *self._verdict()]
+        if shared := self.table.index[~self.table.independent].tolist():
+            lines.append(
+                f"Not independent of the reference: {', '.join(shared)}. CVXPY solved that run or "
+                "its prox, from the same expressions."
+            )
+        return printable("\n".join(filter(None, lines)))
 
     def _heading(self) -> str:
         fit = self.reference

@@ -36,11 +36,15 @@ def take(fit: Fit) -> dict[str, Any]:
         "Y": table.Y.to_numpy(),
         "X": [X.to_numpy() for X in table.X or []],
         "conditions": None if table.conditions is None else table.conditions.tolist(),
+        "covariates": table.covariates,
+        "interventions": None if table.interventions is None else table.interventions.to_numpy(),
+        "series": None if table.series is None else table.series.tolist(),
         "transform": table.transform,
         "rows": problem.rows,
         "counted": problem.encoding.counted,
         **_functions(found),
         "inputs": found.C,
+        "variables": fit.variables,
         "edges": fit.edges,
         "lam": fit.lam,
         "solver": fit.solver,
@@ -54,11 +58,15 @@ def take(fit: Fit) -> dict[str, Any]:
 def restore(fields: dict[str, Any]) -> Fit:
     """Return the fit that `take` described, in the factors of this release."""
     samples, nodes, labels = fields["samples"], fields["nodes"], fields["conditions"]
+    covariates, clamped, series = map(fields.get, ("covariates", "interventions", "series"))
     table = Table(
         pd.DataFrame(fields["Y"], samples, nodes),
         [pd.DataFrame(X, samples, nodes) for X in fields["X"]] or None,
         None if labels is None else pd.Series(list(labels), samples),
         fields.get("transform"),
+        None if covariates is None else covariates.set_axis(samples),
+        None if clamped is None else pd.DataFrame(clamped, samples, nodes),
+        None if series is None else pd.Series(list(series), samples),
     )
     model, rows = fields["model"], fields["rows"]
     if fields["version"] == 1:  # Every row set the scales then, even one of weight zero.
@@ -66,7 +74,8 @@ def restore(fields: dict[str, Any]) -> Fit:
     with one_thread():
         problem = Problem(model, table, rows, Encoding.learn(model, table, rows, fields["counted"]))
     W = _coefficients(prepared(problem), fields["blocks"], fields["coefficients"])
-    solution = Solution(W=W, C=fields["inputs"], **{name: fields[name] for name in OUTCOME})
+    outcome = {name: fields[name] for name in OUTCOME}
+    solution = Solution(W=W, C=fields["inputs"], variables=fields.get("variables"), **outcome)
     fit = Fit(problem, fields["lam"], solution, fields["solver"], fields["tol"])
     fit.time, fit.edges, fit.selection = fields["time"], fields["edges"], fields["selection"]
     return fit
@@ -116,7 +125,10 @@ def _coefficients(problem: Prepared, blocks: pd.DataFrame, stored: Array) -> csc
 
 def _with_fixed_weights(problem: Prepared) -> Any:
     """Return the model, with the values in place of any function that gives edge weights."""
-    penalty, bound = problem.model.penalty, list(problem.instance.penalty.parts)
+    penalty, bound = (
+        problem.model.penalty,
+        list((problem.nonconvex or problem.instance).penalty.parts),
+    )
     parts = list(summands(penalty))
     for k, (term, _, _) in enumerate(parts):
         if type(term) in (GroupLasso, Lasso) and term.weights is not None:

@@ -14,10 +14,12 @@ from semcvx._base.types import Array
 from semcvx.kernels import Kernel
 from semcvx.kernels.base import has_finite_rank, is_explicit
 from semcvx.kernels.factor import Basis, factorise
+from semcvx.model.data.covariates import Covariates
 from semcvx.model.data.table import Table, moments
 from semcvx.model.declaration import Declaration, kernels_of
-from semcvx.statement.instance import Column
+from semcvx.statement.instance import Column, unpenalised
 from semcvx.terms.layout import Layout, enumerate_groups
+from semcvx.terms.outcomes import Outcomes
 
 
 class Units(NamedTuple):
@@ -43,10 +45,14 @@ class Encoding:
 
     `columns` and `bases` have an entry for each group. `features` holds all groups on the samples
     that were learnt from. A sample that is not `counted` has taught nothing, and is zero there.
+    A node has `units` as a source, and `target_units` as a target: counts keep their own.
     """
 
     counted: Array
     units: Units
+    target_units: Units
+    outcomes: Outcomes
+    covariates: Covariates
     input_units: list[Units]
     input_kernel: Kernel
     input_means: Array
@@ -63,6 +69,7 @@ class Encoding:
         nodes = tuple(table.Y.columns.tolist())
         kernels = kernels_of(model)
         units = Units.of(values[rows[counted]], model.standardize)
+        outcomes = Outcomes.of(model.loss, table.Y)
         conditions = None if table.conditions is None else pd.Index(table.conditions.unique())
         if conditions is not None and conditions.inferred_type == "string":
             conditions = conditions.map(str)  # NumPy's strings print as np.str_('a').
@@ -75,7 +82,7 @@ class Encoding:
         # The mask of edges as it is built, and each group's values.
         require(3 * len(source) * len(nodes) + 8 * count * len(rows), "The problem", SMALLER)
         for g in track(range(count), count, "Factorising"):
-            u = units.apply(values[rows - lag[g], source[g]], source[g])
+            u = units.apply(values[table.earlier(rows, lag[g]), source[g]], source[g])
             name = repr(nodes[source[g]])
             columns.append(Column(kernels[kernel[g]][1]._adapt(u[counted]), u))
             basis, F = factorise(columns[-1].kernel, u[counted], centre=model.intercept, name=name)
@@ -103,6 +110,9 @@ class Encoding:
         return cls(
             counted=counted,
             units=units,
+            target_units=Units(units.mean * ~outcomes.raw, np.where(outcomes.raw, 1, units.scale)),
+            outcomes=outcomes,
+            covariates=Covariates.learn(table.covariates, rows[counted], model.intercept),
             input_units=input_units,
             input_kernel=model.inputs,
             input_means=np.reshape(centres, (len(raw), 1, len(nodes))),
@@ -146,7 +156,7 @@ class Encoding:
 
     def targets(self, table: Table, rows: Array) -> Array:
         """Return these rows of Y in the model's units."""
-        return self.units.apply(table.Y.to_numpy()[rows])
+        return self.target_units.apply(table.Y.to_numpy()[rows])
 
     def inputs(self, table: Table, rows: Array) -> Array:
         """Return the features of the inputs: features × samples × nodes."""
@@ -161,15 +171,22 @@ class Encoding:
             raise unknown("condition", labels.tolist()[codes.argmin()], self.conditions.tolist())
         return codes[:, None] == np.arange(len(self.conditions))
 
+    def unpenalised(self, table: Table, rows: Array) -> Array:
+        """Return the inputs, intercepts and covariates of each target on these rows."""
+        given = self.inputs(table, rows), self.in_condition(table, rows), self.covariates.intercept
+        return unpenalised(*given, self.covariates.columns(table.covariates, rows))
+
+    def source_values(self, table: Table, rows: Array, g: int) -> Array:
+        """Return what the kernel of a group acts on, for these rows."""
+        source, earlier = self.layout.source[g], table.earlier(rows, self.layout.lag[g])
+        return self.units.apply(table.Y.to_numpy()[earlier, source], source)
+
     def regressors(self, table: Table, rows: Array, groups: Array) -> Array:
         """Return the features of these groups on these rows, zero outside each one's condition."""
-        layout = self.layout
-        values = table.Y.to_numpy()
-        in_condition = self.in_condition(table, rows)
-        blocks = [np.zeros((len(rows), 0))]
+        in_condition, blocks = self.in_condition(table, rows), [np.zeros((len(rows), 0))]
         for g in groups:
-            u = self.units.apply(values[rows - layout.lag[g], layout.source[g]], layout.source[g])
-            blocks.append(self.bases[g](u) * in_condition[:, [layout.condition[g]]])
+            features = self.bases[g](self.source_values(table, rows, g))
+            blocks.append(features * in_condition[:, [self.layout.condition[g]]])
         return np.hstack(blocks)
 
 

@@ -1,16 +1,16 @@
-"""Check the caller's data, and line X and the conditions up with Y."""
+"""The caller's data, checked, with everything else lined up with the rows of Y."""
 
 from dataclasses import dataclass
-from os import PathLike
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
 
 from semcvx._base.errors import InputError, unknown
-from semcvx._base.memory import require
 from semcvx._base.types import Array
+from semcvx.model.data.frames import frame, is_unnamed, match_rows
+from semcvx.model.data.study import covariates_of, interventions_of, labels_of
 
 TRANSFORM = "semcvx.transform"
 
@@ -23,24 +23,60 @@ class Table:
     X: list[pd.DataFrame] | None
     conditions: pd.Series | None
     transform: str | None = None  # What `io.read_data` did to Y, as it noted in `Y.attrs`.
+    covariates: pd.DataFrame | None = None
+    interventions: pd.DataFrame | None = None
+    series: pd.Series | None = None
 
     @classmethod
     def of(
-        cls, Y: Any, X: Any = None, conditions: Any = None, *, nodes: pd.Index | None = None
+        cls,
+        Y: Any,
+        X: Any = None,
+        conditions: Any = None,
+        *,
+        covariates: Any = None,
+        interventions: Any = None,
+        series: Any = None,
+        nodes: pd.Index | None = None,
     ) -> Self:
         """Read arrays or DataFrames, or say what is wrong with them and where.
 
         `nodes` names the columns of a Y that is an array.
         """
         transform = Y.attrs.get(TRANSFORM) if isinstance(Y, pd.DataFrame) else None
-        named, Y = isinstance(Y, pd.DataFrame), _frame(Y, "Y")
+        named, Y = isinstance(Y, pd.DataFrame), frame(Y, "Y")
         if not named and nodes is not None and len(nodes) == Y.shape[1]:
             Y.columns = nodes
         several = isinstance(X, list | tuple) and all(np.ndim(x) == 2 for x in X)
         given = [] if X is None else X if several else [X]
         inputs = [_inputs(x, Y, named) for x in given]
-        labels = None if conditions is None else _labels(conditions, Y)
-        return cls(Y, inputs or None, labels, transform)
+        return cls(
+            Y,
+            inputs or None,
+            None if conditions is None else labels_of(conditions, Y, "conditions", "condition"),
+            transform,
+            None if covariates is None else covariates_of(covariates, Y),
+            None if interventions is None else interventions_of(interventions, Y),
+            None if series is None else labels_of(series, Y, "series", "series"),
+        )
+
+    def earlier(self, rows: Array, lag: int) -> Array:
+        """Return the rows that are `lag` steps before these in their own series, or -1."""
+        if self.series is None:
+            return np.maximum(rows - lag, -1)
+        for _ in range(lag):
+            rows = self._previous[rows]
+        return rows
+
+    def rows_with_a_past(self, lag: int) -> Array:
+        """Return the rows from which this lag can reach back."""
+        return np.flatnonzero(self.earlier(np.arange(len(self.Y)), lag) >= 0)
+
+    @cached_property
+    def _previous(self) -> Array:
+        """The row before each, and a last entry so that -1 leads to -1."""
+        rows = pd.Series(np.arange(len(self.Y))).groupby(pd.factorize(self.series)[0])
+        return np.append(rows.shift(fill_value=-1), -1)
 
 
 def moments(values: Array) -> tuple[Array, Array]:
@@ -51,65 +87,13 @@ def moments(values: Array) -> tuple[Array, Array]:
     return np.where(varies, unit.mean(0) * size, values[0]), unit.std(0) * size * varies
 
 
-def _frame(data: Any, name: str) -> pd.DataFrame:
-    if isinstance(data, str | PathLike):
-        raise InputError(f"{name} is a path. Read it first, with sc.io.read_data.")
-    if not isinstance(data, pd.DataFrame):
-        try:
-            data = data.toarray() if issparse(data) else np.asanyarray(data)
-        except ValueError:
-            raise InputError(f"The rows of {name} differ in length. Pass a table.") from None
-        if not data.ndim:
-            kind = type(data.item()).__name__
-            raise InputError(
-                f"{name} must be a table, not a {kind}. Other arguments go by keyword."
-            )
-        if data.ndim != 2:
-            raise InputError(
-                f"{name} must be a table of samples × nodes, but its shape is {data.shape}."
-            )
-        data = pd.DataFrame(data)
-    if not data.size:
-        raise InputError(f"{name} is empty: its shape is {data.shape}.")
-    if data.columns.has_duplicates:
-        twice = data.columns[data.columns.duplicated()].tolist()[0]
-        raise InputError(f"{name} has two columns named {twice!r}. Give each node its own name.")
-    for label, dtype in data.dtypes.items():
-        if dtype.kind not in "biuf":
-            _require_numbers(data[label], f"{name}: column {label!r}")
-    # The copy, and the three that standardising it takes.
-    require(32 * data.size, f"Preparing {name}", "Use fewer nodes or samples.")
-    values = data.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if (bad := ~np.isfinite(values)).any():
-        j = bad.any(0).argmax()
-        first = bad[:, j].argmax()
-        what = "a missing value (NaN)" if np.isnan(values[first, j]) else "an infinite value"
-        raise InputError(
-            f"{name}: column {data.columns.tolist()[j]!r} has {what} in row "
-            f"{data.index.tolist()[first]!r}; {bad.sum()} cells in all are not finite. Drop or "
-            "fill them."
-        )
-    return pd.DataFrame(values, data.index, data.columns)
-
-
-def _require_numbers(column: pd.Series, where: str) -> None:
-    if column.dtype.kind in "cmM":
-        raise InputError(f"{where} holds {column.dtype}, not real numbers. Convert or drop it.")
-    text = pd.to_numeric(column.astype(object), errors="coerce").isna() & column.notna()
-    if text.any():
-        raise InputError(
-            f"{where} holds text, such as {column[text].iloc[0]!r}, where numbers are needed. "
-            "Drop the column, or make it the index if it names the samples."
-        )
-
-
 def _inputs(X: Any, Y: pd.DataFrame, named: bool) -> pd.DataFrame:
-    framed, X = isinstance(X, pd.DataFrame), _frame(X, "X")
+    framed, X = isinstance(X, pd.DataFrame), frame(X, "X")
     if framed and named:
-        X = _match_rows(X, Y, "X")
+        X = match_rows(X, Y, "X")
     # Beside an array Y, the columns of X go by name only if they have the names of nodes.
     known = X.columns.isin(Y.columns)
-    by_name = (named and known.all()) if _unnamed(X.columns) else (named or known.any())
+    by_name = (named and known.all()) if is_unnamed(X.columns) else (named or known.any())
     if framed and by_name:
         for name in X.columns[~X.columns.isin(Y.columns)].tolist():
             hint = unknown("node", name, Y.columns.tolist())
@@ -121,37 +105,3 @@ def _inputs(X: Any, Y: pd.DataFrame, named: bool) -> pd.DataFrame:
             "a column for each node, or pass DataFrames, so that X can name the nodes it drives."
         )
     return pd.DataFrame(X.to_numpy(), Y.index, Y.columns)
-
-
-def _match_rows(other: Any, Y: pd.DataFrame, name: str) -> Any:
-    """Put rows in Y's order by their index. Go by position only where one side has no index."""
-    unnamed = _unnamed(other.index) or _unnamed(Y.index)
-    if len(other) != len(Y) and _unnamed(other.index) and _unnamed(Y.index):
-        raise InputError(f"{name} has {len(other)} rows and Y has {len(Y)}. They must match.")
-    if other.index.equals(Y.index):
-        return other
-    if other.index.is_unique and Y.index.isin(other.index).all():
-        return other.loc[Y.index]
-    if unnamed and len(other) == len(Y):
-        return other.set_axis(Y.index)
-    lost = Y.index[~Y.index.isin(other.index)].tolist()
-    cause = f"has no row for sample {lost[0]!r}" if lost else "repeats a sample's name"
-    raise InputError(
-        f"{name} {cause}, so its {len(other)} rows cannot be matched to the {len(Y)} of Y. Give "
-        "both the same index, or pass arrays to match by position."
-    )
-
-
-def _labels(conditions: Any, Y: pd.DataFrame) -> pd.Series:
-    if isinstance(conditions, pd.Series):
-        conditions = _match_rows(conditions, Y, "conditions")
-    if np.ndim(conditions) != 1 or len(conditions) != len(Y):
-        raise InputError(f"conditions must hold one label for each of the {len(Y)} rows of Y.")
-    labels = pd.Series(list(conditions), Y.index)
-    if labels.isna().any():
-        raise InputError(f"Row {Y.index[labels.isna().argmax()]!r} has no condition. Give it one.")
-    return labels
-
-
-def _unnamed(index: pd.Index) -> bool:
-    return index.equals(pd.RangeIndex(len(index)))

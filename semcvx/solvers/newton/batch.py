@@ -10,7 +10,7 @@ from semcvx._base.types import Array
 from semcvx.solvers.driver import State
 from semcvx.solvers.newton.blocks import Blocks
 from semcvx.solvers.newton.correlations import screened
-from semcvx.solvers.newton.systems import System
+from semcvx.solvers.newton.systems import Projection, System
 from semcvx.statement.solution import Certificate
 
 
@@ -66,6 +66,8 @@ class LassoBatch:
         An orthonormal basis of each target's unpenalised columns, padded with zeros.
     weights : (G, T) array
         Positive; infinite where the group is forbidden.
+    kept : (T, M) bool array, optional
+        The samples in each target's loss, if not all. Y and Q are zero on the others.
     tol : float
         The relative gap that will be asked for.
     blocks : Blocks, optional
@@ -80,6 +82,7 @@ class LassoBatch:
     weights: Array
     ridge: float
     lam: float
+    kept: Array | None = None
     tol: float = 1e-6
     blocks: Blocks = field(default=None, repr=False)  # type: ignore[assignment]
 
@@ -104,11 +107,16 @@ class LassoBatch:
     def select(self, targets: Array) -> Self:
         """Return the problem of these targets alone."""
         Y, Q, weights = self.Y[:, targets], self.Q[targets], self.weights[:, targets]
-        return replace(self, Y=Y, Q=Q, weights=weights)
+        kept = None if self.kept is None else self.kept[targets]
+        return replace(self, Y=Y, Q=Q, weights=weights, kept=kept)
 
     def project(self, R: Array) -> Array:
-        """Project row j of R off Q_j."""
-        return R - (R[:, None] @ self.Q @ self.Q.mT)[:, 0]
+        """Project row j of R off Q_j, and off the samples that target j leaves out."""
+        return (R if self.kept is None else R * self.kept) - (R[:, None] @ self.Q @ self.Q.mT)[:, 0]
+
+    def projection(self, j: int) -> Projection:
+        """Return what `project` does to target j."""
+        return Projection(self.Q[j], None if self.kept is None else self.kept[j])
 
     def start(self, W: csc_array | None) -> Array:
         """Turn coefficients (None for zero) into an iterate."""

@@ -63,6 +63,7 @@ def descend(
     limits: Array,
     kappa: float,
     Qt: Array,
+    left_out: Array,
     eta: Array,
     guess: Array,
     r: Array,
@@ -78,7 +79,7 @@ def descend(
     """
     r32, change = np.empty(len(r), np.float32), np.empty(len(r), np.float32)
     v = np.empty(w.shape[1])
-    _project(guess, Qt, r32)
+    _project(guess, Qt, left_out, r32)
     for i in range(len(w)):
         if eta[i] > 0:
             block = rows[spans[i, 0] : spans[i, 1]]
@@ -90,7 +91,7 @@ def descend(
     nearly_done = False
     for sweep in range(sweeps):
         full, moved = nearly_done or sweep % FULL_SWEEP == 0, 0.0
-        _project(r, Qt, r32)
+        _project(r, Qt, left_out, r32)
         for i in range(len(w)):
             if full or eta[i] > 0:
                 block, h = rows[spans[i, 0] : spans[i, 1]], curvature[spans[i, 0] : spans[i, 1]]
@@ -179,8 +180,10 @@ def _subtract(block: Array, v: Array, change: Array, r: Array) -> None:
 
 
 @compiled
-def _project(r: Array, Qt: Array, r32: Array) -> None:
-    """r ← r - Q Qᵀ r, and `r32` ← r in single precision."""
+def _project(r: Array, Qt: Array, left_out: Array, r32: Array) -> None:
+    """r ← r - Q Qᵀ r, with zeros on the samples `left_out`, and `r32` ← r in single precision."""
+    for m in left_out:
+        r[m] = 0.0
     for k in range(len(Qt)):
         along = 0.0
         for m in range(len(r)):

@@ -46,6 +46,7 @@ def as_lasso(design: Design, lam: float) -> tuple[LassoBatch, Array | None]:
         tail=design.tail,
         Y=Y,
         Q=Q,
+        kept=None if design.weights is None else design.weights.T > 0,
         weights=np.where(design.allowed, found.weights, np.inf),
         ridge=found.ridge,
         lam=lam,

@@ -24,7 +24,7 @@ from semcvx._base.types import Array
 from semcvx.solvers.newton.batch import Guess, LassoBatch, SparseColumn
 from semcvx.solvers.newton.nnls import Quadratic
 from semcvx.solvers.newton.pairs import Pairs
-from semcvx.solvers.newton.systems import System, factorise, project_rows
+from semcvx.solvers.newton.systems import System, factorise
 
 CLOSE = 0.1  # After a step of this squared relative length or less, C and H are used again
 CHORDS = 8  # (the chord method), up to this many times,
@@ -62,7 +62,7 @@ class Restricted:
         self.e, self.linearisations = problem.Y.T - self.r, []
         for j, own in enumerate(self.pairs.of):
             C = guesses[j].system or self.factorise(j, self.d[own])
-            U = project_rows(contributions[own], problem.Q[j])
+            U = problem.projection(j).of_rows(contributions[own])
             H = C.gram(U) + np.diag(curvature[own]) if problem.ridge else C.gram(U)
             self.e[j] -= self.d[own].dot(U)
             self.linearisations.append(Linearisation(C, U, Quadratic(H)))
@@ -163,7 +163,8 @@ class Restricted:
     def factorise(self, j: int, d: Array) -> System:
         """Return target j's C."""
         pairs, own = self.pairs, self.pairs.of[j]
-        return factorise(pairs.blocks, pairs.groups[own], pairs.columns[own], d, self.problem.Q[j])
+        P = self.problem.projection(j)
+        return factorise(pairs.blocks, pairs.groups[own], pairs.columns[own], d, P)
 
     def correlate(self, r: Array) -> Array:
         """Return each F_iᵀr."""

@@ -43,7 +43,9 @@ def sweep(
     for j, own in zip(targets.tolist(), pairs.of, strict=True):
         y, aim = problem.Y[:, j], max(problem.tol, FLOOR) if complete[j] else ROUGH
         unit = np.linalg.norm(y) or 1.0  # Keeps the residual in the range of single precision.
-        groups = rows, sketch.curvature, spans[own], t[own] / unit, kappa, problem.Q[j].T.copy()
+        Q, kept = problem.projection(j)
+        projection = Q.T.copy(), np.flatnonzero([] if kept is None else ~kept)
+        groups = rows, sketch.curvature, spans[own], t[own] / unit, kappa, *projection
         start = eta[own], guesses[j].r / unit, y / unit, w[own]
         converged.append(problem.blocks.loops.descend(*groups, *start, aim, SWEEPS) > 0)
         w[own] *= unit

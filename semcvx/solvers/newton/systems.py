@@ -51,42 +51,54 @@ class Woodbury(NamedTuple):
 System = Cholesky | Woodbury
 
 
-def factorise(blocks: Blocks, groups: Array, columns: Array, d: Array, Q: Array) -> System:
+class Projection(NamedTuple):
+    """P = I - QQᵀ, with zeros in I for the samples that are not `kept`."""
+
+    Q: Array
+    kept: Array | None
+
+    def of_rows(self, B: Array) -> Array:
+        """Project the rows of B, in place."""
+        if self.kept is not None:
+            B *= self.kept
+        return dgemm(-1.0, self.Q, B.dot(self.Q).T, 1.0, B.T, overwrite_c=1).T if self.Q.size else B
+
+
+def factorise(blocks: Blocks, groups: Array, columns: Array, d: Array, P: Projection) -> System:
     """Return C for the weights `d` of `groups`, by the cheapest of three routes."""
+    M = len(P.Q)
     shares, cutoff = (blocks.squared_norms[columns] * d[:, None]).ravel(), NEGLIGIBLE
     while shares.dot(shares <= cutoff) > MAX_DROPPED:
         cutoff /= 3
     (kept,) = (shares > cutoff).nonzero()
     if not len(kept):
-        return Woodbury(np.empty((0, len(Q))))
+        return Woodbury(np.empty((0, M)))
     # Adding a stored kernel costs about as much as five columns do.
-    if len(kept) > 0.6 * len(Q) + 5 * len(groups) and blocks.kernels:
-        return Cholesky(_cholesky(_kernel_sum(blocks.kernels, groups, d, Q)))
+    if len(kept) > 0.6 * M + 5 * len(groups) and blocks.kernels:
+        return Cholesky(_cholesky(_kernel_sum(blocks.kernels, groups, d, P)))
     B = blocks.F.T[columns.take(kept)]
     B *= np.sqrt(d).take(kept // columns.shape[1])[:, None]
-    B = project_rows(B, Q)
-    if len(B) < LOW_RANK * len(Q):
+    B = P.of_rows(B)
+    if len(B) < LOW_RANK * M:
         L = _cholesky(dsyrk(1.0, B.T, trans=1, lower=1))
         return Woodbury(dtrsm(1.0, L, B.T, side=1, lower=1, trans_a=1, overwrite_b=1).T)
     syrk = ssyrk if shares.sum() < SINGLE else dsyrk
     return Cholesky(_cholesky(syrk(1.0, B.T, lower=1).astype(float, copy=False)))
 
 
-def project_rows(B: Array, Q: Array) -> Array:
-    """Project the rows of B off Q, in place."""
-    return dgemm(-1.0, Q, B.dot(Q).T, 1.0, B.T, overwrite_c=1).T if Q.size else B
-
-
-def _kernel_sum(kernels: list[Array], groups: Array, d: Array, Q: Array) -> Array:
+def _kernel_sum(kernels: list[Array], groups: Array, d: Array, P: Projection) -> Array:
     """Return the lower triangle of P (Σ d_i K_i) P."""
-    M, K = len(Q), np.zeros_like(kernels[0])
+    M, K = len(P.Q), np.zeros_like(kernels[0])
     for i, weight in zip(groups.tolist(), d.tolist(), strict=True):
         if weight:
             daxpy(kernels[i], K, a=weight)
-    for q in Q.T:
+    for q in P.Q.T:
         Kq = dspmv(M, 1.0, K, q, lower=1)
         K = dspr2(M, -1.0, q, Kq - q.dot(Kq) / 2 * q, K, lower=1, overwrite_ap=1)
-    return dtpttr(M, K, "L")[0]
+    K = dtpttr(M, K, "L")[0]
+    if P.kept is not None:
+        K[~P.kept], K[:, ~P.kept] = 0, 0
+    return K
 
 
 def _cholesky(K: Array) -> Array:

@@ -1,6 +1,7 @@
 """A smooth loss plus terms with a prox: what ADMM, PG and APG see of a problem."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from semcvx.solvers.proximal.linear_map import LinearMap
 from semcvx.solvers.proximal.splitting import keeps_zeros, shrink, split
 from semcvx.solvers.shared.data_fit import inner
 from semcvx.solvers.shared.design import Design
+
+GROWTH = 1.05
 
 
 class Composite:
@@ -39,14 +42,14 @@ class Composite:
 
     @cached_property
     def lipschitz(self) -> float:
-        """L, with ‖∇f(u) - ∇f(w)‖ ≤ L ‖u - w‖."""
-        return self._design.data_fit.curvature * self._design.spectral
+        """L, with ‖∇f(u) - ∇f(w)‖ ≤ L ‖u - w‖. Where there is none, as for counts, a first guess."""
+        return self._design.curvature * self._design.spectral
 
     def gradient(self, w: Array) -> Array:
         """Return ∇f(w)."""
         return -self._map.adjoint(self._design.data_fit.descent(self._map.predict(w)))
 
-    def prox(self, w: Array, step: float) -> Array:
+    def prox(self, w: Array, step: Array | float) -> Array:
         """Return the u that minimises step·g(u) + ½‖u - w‖²."""
         if self._obstacle:
             raise InputError(self._obstacle)
@@ -59,6 +62,27 @@ class Composite:
     def inner(self, u: Array, w: Array) -> Array:
         """Return ⟨u, w⟩ for each target; where the targets are coupled, the total for each."""
         return np.broadcast_to(inner(u, w, self._design.separable), w.shape[1]).copy()
+
+    def _too_long(self, w: Array, u: Array, step: Array | float) -> Array:
+        """Mark the targets for which f bends more between w and u than 1 / step allows."""
+        data_fit = self._design.data_fit
+        before, after = self._map.predict(w), self._map.predict(u)
+        with np.errstate(over="ignore", invalid="ignore"):
+            bend = self.inner(data_fit.descent(before) - data_fit.descent(after), after - before)
+            return ~(step * bend <= self.inner(u - w, u - w) + 1e-28 * self.inner(w, w))
+
+    def _backtrack(self, w: Array, u: Array, step: Any) -> tuple[Any, bool]:
+        """Return the next step, and whether the one from w to u must be taken again.
+
+        A step of 1 / L is always right. Without an L, it is halved where it was too long, and
+        otherwise grows a little.
+        """
+        if self._design.data_fit.bound is not None:
+            return step, False
+        long = self._too_long(w, u, step) & (step * self.lipschitz > 1e-30)
+        if long.any():
+            return np.where(long, step / 2, step), True
+        return np.minimum(GROWTH * step, np.full(w.shape[1], 1e12 / self.lipschitz)), False
 
     def _select(self, columns: Array) -> "Composite":
         return Composite(self._design.select(columns), self.lam)
@@ -73,11 +97,16 @@ class Composite:
 
         Any other loss than least squares gives way to the quadratic that bounds it from `near`.
         """
-        A, data_fit, centre = self._map, self._design.data_fit, centre * self._map.allowed
+        data_fit, L = self._design.data_fit, self._design.curvature
         if self._design.quadratic:
-            return centre + A.ridge(data_fit.descent(A.predict(centre)), rho)
-        R = data_fit.descent(A.predict(near)) / data_fit.curvature + A.apply(near - centre)
-        return centre + A.ridge(R, rho / data_fit.curvature)
+            return self._regress_on(data_fit.Y, centre, rho)
+        P = self._map.predict(near)
+        return self._regress_on(P + data_fit.descent(P) / L, centre, rho / L)
+
+    def _regress_on(self, target: Array, centre: Array, ratio: Array) -> Array:
+        """Return the w that minimises ‖prediction - target‖² + ratio ‖w - centre‖²."""
+        centre = centre * self._map.allowed
+        return centre + self._map.ridge(target - self._map.predict(centre), ratio)
 
     def _shrink(self, copies: Array, step: Array) -> Array:
         """Apply the prox of each piece of g to its own copy of the coefficients."""

@@ -1,6 +1,7 @@
-"""Fit the inputs and the intercept for given edges, under a loss that gives only its gradient."""
+"""Fit the inputs and the intercept for given edges, under any loss with a gradient or a prox."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,28 +9,62 @@ from semcvx._base.types import Array
 from semcvx.solvers.proximal.linear_map import LinearMap
 
 STEPS, TRIALS = 500, 100  # Of BFGS, and of each line search.
+ROUNDS = 30  # Of the method of multipliers.
 
 
-def with_best_inputs(A: LinearMap, W: Array) -> tuple[Array, bool]:
-    """Return the iterate that has these edges and the best other rows, and if those were found.
+class Held(NamedTuple):
+    """An iterate with the best inputs, θ = -∇ℓ there, and whether they were found."""
 
-    Gradient steps would crawl where the loss is nearly linear, as Huber's is on large values.
+    w: Array
+    theta: Array
+    settled: bool
+
+
+def with_best_inputs(A: LinearMap, W: Array) -> Held:
+    """Return the iterate that has these edges and the best other rows.
+
+    Gradient steps would crawl where the loss is nearly linear, as Huber's is on large values. A
+    loss with a kink is smoothed to its Moreau envelope, and the method of multipliers undoes that.
     """
-    design, shape = A.design, A.Q.shape[::2]
-    if design.quadratic or not len(A.Q):
-        return W, True
-    data_fit, edges = design.data_fit, design.baseline + A.project(design.F @ W)
+    design, data_fit = A.design, A.design.data_fit
+    if design.quadratic:
+        return Held(W, data_fit.descent(A.predict(W)), True)
+    edges, c = design.baseline + A.project(design.F @ W), np.zeros(A.Q.shape[::2])
+    sigma, found = np.full(W.shape[1], design.curvature), False
+    theta = data_fit.subgradient(edges, sigma)
+    if data_fit.offers("gradient"):
+        c, found = _least(A, data_fit.descent, edges, c, design.curvature)
+        theta = data_fit.descent(edges + A.combine(c))
+    for _ in range(0 if data_fit.offers("gradient") or design.loss._conic else ROUNDS):
+
+        def envelope(P: Array, theta: Array = theta, sigma: Array = sigma) -> Array:
+            return theta + sigma * (data_fit.prox(P - theta / sigma, 1 / sigma) - P)
+
+        c, _ = _least(A, envelope, edges, c, sigma[0])
+        theta, before = envelope(edges + A.combine(c)), theta
+        if found := np.abs(theta - before).max() <= 1e-8 * np.abs(theta).max():
+            break
+        sigma = np.minimum(10 * sigma, 1e5 * design.curvature)
+    return Held(np.vstack([W, c / design.spectral**0.5]), theta, bool(found))
+
+
+def _least(
+    A: LinearMap, descent: Callable[[Array], Array], edges: Array, c: Array, curvature: float
+) -> tuple[Array, bool]:
+    """Return the c at which the prediction edges + Q c has a gradient that is orthogonal to Q."""
+    if not c.size:
+        return c, True
 
     def gradient(x: Array) -> Array:
-        theta = data_fit.descent(edges + A.combine(x.reshape(shape[::-1]).T))
+        theta = descent(edges + A.combine(x.reshape(c.shape[::-1]).T))
         return -A.coordinates(theta).T.reshape(x.shape)
 
     # Each row of x is a problem of its own: one target's coefficients, or those of all.
-    x = np.zeros((shape[1], shape[0]) if design.separable else (1, shape[0] * shape[1]))
-    sizes = np.linalg.norm(data_fit.descent(edges).T.reshape(len(x), -1), axis=1)
-    rounding = 1e-15 * data_fit.curvature * np.abs(edges.T).reshape(len(x), -1).max(1)
-    x, found = _bfgs(gradient, x, 1 / data_fit.curvature, 1e-13 * sizes + rounding)
-    return np.vstack([W, x.reshape(shape[::-1]).T / design.spectral**0.5]), found
+    x = c.T if A.design.separable else c.T.reshape(1, -1)
+    sizes = np.linalg.norm(descent(edges + A.combine(c)).T.reshape(len(x), -1), axis=1)
+    rounding = 1e-15 * curvature * np.abs(edges.T).reshape(len(x), -1).max(1)
+    x, found = _bfgs(gradient, x, 1 / curvature, 1e-13 * sizes + rounding)
+    return x.reshape(c.shape[::-1]).T, found
 
 
 def _bfgs(

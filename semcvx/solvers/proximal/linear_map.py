@@ -1,7 +1,7 @@
 """The map A from an iterate w to its prediction, and least squares on it.
 
-A_j = P_j F, where P_j = I - Q_j Q_jᵀ projects off the target's unpenalised columns. Under least
-squares that eliminates the inputs and the intercept exactly. Under any other loss their
+A_j = P_j F, where P_j = I - Q_j Q_jᵀ projects off the target's unpenalised columns, and I is
+zero for a sample that the target leaves out. Under least squares that eliminates the inputs and the intercept exactly. Under any other loss their
 coefficients stay, as q more rows of w, scaled so that one step size suits all rows.
 """
 
@@ -19,6 +19,7 @@ class LinearMap:
     def __init__(self, design: Design) -> None:
         require_dense(design, len(design.Z))
         self.design, self.Q = design, design.projected[1].transpose(2, 1, 0).copy()
+        self.kept = None if design.weights is None else design.weights > 0
         extra = np.ones((0 if design.quadratic else len(self.Q), len(design.Z)), dtype=bool)
         self.allowed = np.vstack([design.layout.spread(design.allowed), extra])
 
@@ -33,6 +34,20 @@ class LinearMap:
     def predict(self, w: Array) -> Array:
         """Return the prediction of an iterate, as the design's `data_fit` takes it."""
         return self.apply(w) if self.design.quadratic else self.design.baseline + self.apply(w)
+
+    def balance(self, theta: Array) -> Array:
+        """Return a θ nearby with Zᵀθ = 0.
+
+        Each entry moves in proportion to its size, and so keeps its sign, which the domain of a
+        conjugate may demand.
+        """
+        if not self.design.quadratic and self.Q.size:
+            sizes = np.abs(theta)
+            H = np.einsum("qmj,mj,rmj->jqr", self.Q, sizes, self.Q, optimize=True)
+            if np.isfinite(H).all():
+                c = np.linalg.pinv(H, hermitian=True) @ self.coordinates(theta).T[..., None]
+                theta = theta - sizes * self.combine(c[..., 0].T)
+        return self.project(theta)
 
     def adjoint(self, R: Array) -> Array:
         """Return Aᵀ R, with zeros where there can be no edge."""
@@ -51,12 +66,13 @@ class LinearMap:
 
     def project(self, R: Array) -> Array:
         """Apply P_j to column j."""
-        return R - self.combine(self.coordinates(R))
+        return (R if self.kept is None else R * self.kept) - self.combine(self.coordinates(R))
 
     def matrix(self, j: int, rows: Array) -> Array:
         """Return the columns of A_j that belong to the marked rows of w."""
         F, Q = self.design.F, self.Q[..., j].T
         A = F[:, rows[: F.shape[1]]]
+        A = A if self.kept is None else A * self.kept[:, [j]]
         A -= Q @ (Q.T @ A)
         if self.design.quadratic:
             return A

@@ -1,8 +1,9 @@
 """Cut a sum of terms into pieces whose prox is known exactly.
 
-The prox of a sum is not in general the proxes in turn. It is for a sign constraint, a lasso, a
-group lasso and a ridge, in that order; for any norm and then a ridge; and for terms on different
-groups. Such terms form one piece. PG and APG need a single piece, and ADMM takes any number.
+The prox of a sum is not in general the proxes in turn. It is for a sign constraint, a lasso or
+monotone edges, a group lasso, and then either a ridge or a rising function of the norms, in that
+order; for any norm and then a ridge; and for terms on different groups. Such terms form one piece.
+PG and APG need a single piece, and ADMM takes any number.
 """
 
 from collections.abc import Sequence
@@ -16,10 +17,14 @@ from semcvx._base.errors import InputError
 from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
 from semcvx.solvers.shared.data_fit import by_target
-from semcvx.terms.base import Constraint, Summand, value_of
+from semcvx.terms.base import SHRINKS, Constraint, Summand, value_of
+from semcvx.terms.constraints import Sign
 from semcvx.terms.layout import Layout
-from semcvx.terms.penalties import Ridge
+from semcvx.terms.penalties import GroupLasso, Lasso, Ridge
 from semcvx.terms.quantities import Coefficients
+
+ADDITIVE = (Sign, Lasso, GroupLasso)
+INWARDS = (0, 1e-9, 1e-7)  # Shares by which a point is moved towards zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,12 @@ class Operand:
         W = W.copy()
         W[self.rows] = moved
         return W
+
+    def contains(self, W: Array) -> bool:
+        """Whether W meets the constraint."""
+        if self.term._conic:  # Its expression says so far sooner than its prox.
+            return bool(self.term.contains(Coefficients(W[self.rows], self.layout)))
+        return bool(np.abs(self.prox(W, 1.0) - W).max() <= 1e-10 * np.abs(W).max())
 
     def cost(self, W: Array, apart: bool) -> Array:
         """Return the weighted term: for each target if `apart`, or once for all."""
@@ -115,15 +126,17 @@ def feasible(pieces: Pieces, w: Array, allowed: Array, *, repair: bool) -> tuple
     sets = [o for piece in pieces for o in piece if isinstance(o.term, Constraint)]
 
     def inside(u: Array) -> bool:
-        return all(np.abs(o.prox(u, 1.0) - u).max() <= 1e-10 * np.abs(u).max() for o in sets)
+        return all(operand.contains(u) for operand in sets)
 
     if not repair:
         return w, not w[~allowed].any() and inside(w)
     for support in (allowed & (w != 0), allowed):
         u = w * support
-        for _ in range(50):
-            if inside(u):
-                return u, True
+        for round_ in range(3 if any(o.term._conic for o in sets) else 50):
+            # Projections in turn only approach a curved set, and a conic solver stops near it.
+            for share in INWARDS if round_ else (0,):
+                if inside(shrunk := (1 - share) * u):
+                    return shrunk, True
             u = shrink(sets, u, 1.0) * support
     return u, False
 
@@ -144,10 +157,15 @@ def _follows(first: Operand, second: Operand) -> bool:
     shared = np.isin(first.groups, second.groups)
     if not shared.any():
         return True
+    before, after = first.term._stage, second.term._stage
     if type(second.term) is Ridge:
-        staged = first.term._stage is not None and type(first.term) is not Ridge
+        staged = before is not None and before < SHRINKS
         return staged or (callable(first.term.dual_norm) and bool(shared.all()))
-    return first.term._stage is not None and second.term._stage is not None
+    if before is None or after is None:
+        return False
+    # Within a stage, only terms whose sum is of their own kind follow one another.
+    pair = first.term, second.term
+    return before < after or any(all(isinstance(t, kind) for t in pair) for kind in ADDITIVE)
 
 
 def _merge_ridges(parts: Sequence[Summand]) -> list[Summand]:

@@ -29,7 +29,7 @@ def estimate(
     excess, e = np.abs(sum(slack)) + tau * np.abs(objective), left.copy()
 
     R = design.data_fit.Y - A.predict(w)
-    reach = np.sqrt(inner(R, R, apart) + 2 * np.abs(objective) / design.data_fit.curvature)
+    reach = np.sqrt(inner(R, R, apart) + 2 * np.abs(objective) / design.curvature)
     scale = np.sqrt(inner(w, w, apart)) + reach / design.spectral**0.5
     step = FAR * scale * tau / (np.sqrt(inner(e, e, apart)) + 1e-100) + 1e-100
     for operand, _, _ in shares:

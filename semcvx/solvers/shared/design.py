@@ -13,7 +13,7 @@ from semcvx._base.memory import require
 from semcvx._base.progress import track
 from semcvx._base.types import Array
 from semcvx.solvers.shared.data_fit import DataFit
-from semcvx.statement.instance import Instance, unpenalised
+from semcvx.statement.instance import Instance
 from semcvx.terms.base import Loss, Summand
 from semcvx.terms.layout import Layout
 from semcvx.terms.losses import LeastSquares
@@ -35,10 +35,13 @@ class Design:
     tail : (G,) array
         The norm of the part of each kernel matrix that F leaves out.
     Z : (T, M, q) array
-        Inputs, intercepts, and then the features of known edges, padded with zeros.
+        Inputs, intercepts, covariates, and then the features of known edges, padded with zeros.
     known_rows : (T, k) int array
         The row of W that each of the last k columns of Z stands for, or -1.
-    Y, weights, allowed, parts, separable, cvxpy_only
+    quadratic : bool
+        Whether the loss is least squares with weights of only 0 and 1, so that c can be eliminated
+        exactly. Y and Z are then zero where the weight is.
+    Y, weights, start, offset, allowed, parts, separable, cvxpy_only
         As in `Instance`.
     """
 
@@ -46,6 +49,9 @@ class Design:
     tail: Array
     Y: Array
     weights: Array | None
+    start: Array | None
+    offset: Array | None
+    quadratic: bool
     Z: Array
     known_rows: Array
     allowed: Array
@@ -67,31 +73,40 @@ class Design:
         layout, Y, weights, S = instance.layout, instance.Y, instance.weights, instance.first_stage
         rows, conditions = _known_rows(instance), instance.in_condition.shape[1]
         copies = (S is not None) + (conditions > 1) + (weights is not None)
-        q = rows.shape[1] + instance.input_count + conditions
+        q = rows.shape[1] + instance.input_count + conditions + instance.covariates.shape[1]
         size = min(copies, 2) * F.nbytes + 2 * q * Y.nbytes
         require(size, "The problem", "Use fewer nodes, samples, inputs or known edges.")
-        if S is not None:
-            F = (F.T @ S @ S.T).T
-        if conditions > 1:
-            F = np.multiply(F, instance.in_condition[:, layout.spread(layout.condition)], order="F")
-        Z = unpenalised(instance.X, instance.in_condition, instance.intercept)
-        Z = np.dstack([Z, (F[:, rows] * (rows >= 0)).transpose(1, 0, 2)])
-        if weights is not None and weights.shape[1] == 1 and type(instance.loss) is LeastSquares:
-            root, tail, weights = np.sqrt(weights), tail * weights.max(), None
-            F, Y, Z = np.multiply(root, F, order="F"), root * Y, root * Z
+        F = as_fitted(instance, F)
+        Z = np.dstack([instance.unpenalised(), (F[:, rows] * (rows >= 0)).transpose(1, 0, 2)])
+        if instance.loss._augment:
+            F, Y, Z, kept = instance.loss._augment(F, Z)
+            rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=-1)
+            weights = None if kept.all() else kept.astype(float)
+            instance = replace(instance, loss=LeastSquares(), owned=())
+        quadratic = type(instance.loss) is LeastSquares
+        if quadratic and weights is not None:
+            shared, kept = weights.max(1, keepdims=True), weights > 0
+            if quadratic := np.array_equal(weights, shared * kept):
+                root, tail = np.sqrt(shared), tail * shared.max()
+                F, Y, Z = np.multiply(root, F, order="F"), root * Y * kept, root * Z
+                weights = None if weights.shape[1] == 1 else kept.astype(float)
         if weights is not None:  # An entry without weight must not reach the dual point through Z.
             weights = np.broadcast_to(weights, Y.shape)
             Z = Z * (weights.T > 0)[..., None]
-        shared = ("allowed", "layout", "loss", "parts", "separable", "cvxpy_only")
-        given = {name: getattr(instance, name) for name in shared}
-        return cls(F=F, tail=tail, Y=Y, weights=weights, Z=Z, known_rows=rows, **given)
+        if layout.features is None:  # Then no term reads them, and workers need not be sent them.
+            layout = replace(layout, samples=None)
+        same = ("start", "offset", "allowed", "loss", "parts", "separable", "cvxpy_only")
+        given: Any = {name: getattr(instance, name) for name in same} | {"layout": layout}
+        return cls(
+            F=F, tail=tail, Y=Y, weights=weights, quadratic=quadratic, Z=Z, known_rows=rows, **given
+        )
 
     def select(self, columns: Array) -> Self:
         """Return the design of some of the targets, with what has been worked out for them."""
+        entries = {name: getattr(self, name) for name in ("Y", "weights", "start", "offset")}
         part = replace(
             self,
-            Y=self.Y[:, columns],
-            weights=None if self.weights is None else self.weights[:, columns],
+            **{name: values[:, columns] for name, values in entries.items() if values is not None},
             Z=self.Z[columns],
             known_rows=self.known_rows[columns],
             allowed=self.allowed[:, columns],
@@ -112,9 +127,15 @@ class Design:
         return {}
 
     @property
-    def quadratic(self) -> bool:
-        """Whether the loss is plain least squares, so that c can be eliminated exactly."""
-        return type(self.loss) is LeastSquares and self.weights is None
+    def has_gradients(self) -> bool:
+        """Whether `descent` is there, and is cheap."""
+        return not (self.cvxpy_only or self.loss._conic)
+
+    @property
+    def by_conic_prox(self) -> list[str]:
+        """The terms whose prox is a conic problem, which CVXPY solves."""
+        parts = (Summand(self.loss), *self.parts)
+        return list(dict.fromkeys(part.name for part in parts if part.term._conic))
 
     @property
     def spectral(self) -> float:
@@ -131,7 +152,7 @@ class Design:
         """The same problem with no more rows than columns. Least squares sees only R of a QR."""
         (N, M, q), D = self.Z.shape, self.F.shape[1]
         width = D + N + N * q
-        if not self.quadratic or 2 * width > M:
+        if not self.quadratic or self.weights is not None or 2 * width > M:
             return self
         require(8 * width * (width + 2 * ROWS), "Folding the samples", "Use fewer nodes.")
         R, firsts = np.zeros((width, width), order="F"), range(0, M, ROWS)
@@ -161,14 +182,30 @@ class Design:
     @cached_property
     def baseline(self) -> Array:
         """The prediction of least squares on Z alone, as `data_fit` takes it."""
-        return self.data_fit.Y - self.projected[0]
+        if self.start is None:
+            return self.data_fit.Y - self.projected[0]
+        Q, offset = self.projected[1], 0.0 if self.offset is None else self.offset
+        return offset + np.einsum("jmq,jq->mj", Q, np.einsum("jmq,mj->jq", Q, self.start - offset))
+
+    @cached_property
+    def curvature(self) -> float:
+        """The Lipschitz constant of the gradient of the loss, or a first guess if it has none."""
+        shares = (1, 0.99, 0.9, 0, -9) if self.start is None else ()
+        near = [self.baseline, *(share * self.data_fit.Y for share in shares)]
+        return self.data_fit.curvature(near)
+
+    def descent(self, P: Array) -> Array:
+        """Return θ = -∇ℓ(P), or under a kink the like at a point near P."""
+        return self.data_fit.subgradient(P, np.full(P.shape[1], self.curvature))
 
     @cached_property
     def floor(self) -> Array:
         """The objective below which a relative gap is only rounding error."""
         rounding = 1e-20 * np.einsum("mj,mj->j", self.Y, self.Y)
         empty = np.nan_to_num(np.abs(self.data_fit.value(self.baseline)), posinf=0)
-        return 1e-10 * empty + (rounding if self.separable else rounding.sum())
+        # Under a link, a column of zeros has the loss 0 only in the limit.
+        share = 1e-10 if self.start is None else 1e-5
+        return share * empty + (rounding if self.separable else rounding.sum())
 
     def penalised(self, W: csc_array) -> csc_array:
         """Return W without the known edges, and without any that are ruled out."""
@@ -177,11 +214,12 @@ class Design:
         return csc_array((entries.data[kept], (entries.row[kept], entries.col[kept])), W.shape)
 
     def complete(self, W: csc_array, prediction: Array | None = None) -> tuple[csc_array, Array]:
-        """Return W with its known edges filled in, and the inputs' and intercepts' coefficients.
+        """Return W with its known edges filled in, and the coefficients of the rest of Z.
 
         They are those that give this prediction; by default those of least squares.
         """
         rest = (self.Y if prediction is None else prediction) - (W.T @ self.F.T).T
+        rest = rest if self.offset is None else rest - self.offset
         Q, s, Vt, lengths = self._decomposition
         along = np.einsum("jmq,mj->jq", Q, rest) / np.where(s > 0, s, np.inf)
         c, rows = np.einsum("jq,jqk->jk", along, Vt) / lengths, self.known_rows
@@ -198,6 +236,16 @@ class Design:
             Q, s, Vt = np.linalg.svd(self.Z / lengths[:, None], full_matrices=False)
             self.of_targets["svd"] = [Q, s * (s > 1e-10), Vt, lengths]
         return self.of_targets["svd"]
+
+
+def as_fitted(instance: Instance, F: Array) -> Array:
+    """Return the features as they enter the fit: projected on any instruments, and by condition."""
+    layout, S = instance.layout, instance.first_stage
+    if S is not None:
+        F = (F.T @ S @ S.T).T
+    if instance.in_condition.shape[1] > 1:
+        F = np.multiply(F, instance.in_condition[:, layout.spread(layout.condition)], order="F")
+    return F
 
 
 def _known_rows(instance: Instance) -> Array:

@@ -1,0 +1,52 @@
+"""Turn covariates into unpenalised columns: numbers are rescaled, and text becomes indicators."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from semcvx._base.errors import InputError, unknown
+from semcvx._base.types import Array
+from semcvx.model.data.table import moments
+
+
+class Covariates(NamedTuple):
+    """The levels of each covariate, or None for a number, and the units of the columns.
+
+    Rescaling changes no optimum, since the columns are not penalised. With an intercept they are
+    centred, and the first level needs no indicator.
+    """
+
+    levels: dict[Hashable, list[str] | None]
+    intercept: bool
+    mean: Array | float = 0.0
+    scale: Array | float = 1.0
+
+    @classmethod
+    def learn(cls, table: pd.DataFrame | None, rows: Array, intercept: bool) -> "Covariates":
+        """Take the levels from all rows of the table, and the units from these rows."""
+        if table is None or not table.shape[1]:
+            return cls({}, intercept)
+        levels = {k: None if c.dtype.kind == "f" else list(c.unique()) for k, c in table.items()}
+        if (count := sum(len(found or "_") for found in levels.values())) >= len(table):
+            widest = max(levels, key=lambda name: len(levels[name] or "_"))
+            raise InputError(
+                f"The covariates make {count} columns for {len(table)} samples, and would explain "
+                f"everything. Leave some out, such as {widest!r}, or turn text into numbers."
+            )
+        columns = cls(levels, intercept).columns(table, rows)
+        mean, scale = moments(columns)
+        return cls(levels, intercept, mean * intercept, np.hypot(scale, mean * (not intercept)))
+
+    def columns(self, table: pd.DataFrame | None, rows: Array) -> Array:
+        """Return these rows as samples × columns."""
+        found = [np.zeros((len(rows), 0))]
+        for name, levels in self.levels.items():
+            assert table is not None
+            values = table[name].to_numpy()[rows]
+            for label in [] if levels is None else values[~np.isin(values, levels)]:
+                raise unknown(f"level of the covariate {name!r},", label, levels or [])
+            indicators = None if levels is None else values[:, None] == levels
+            found.append(values[:, None] if indicators is None else indicators[:, self.intercept :])
+        return (np.hstack(found) - self.mean) / np.where(self.scale, self.scale, np.inf)
