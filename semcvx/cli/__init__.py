@@ -5,6 +5,7 @@ import click
 from semcvx import __version__
 from semcvx.cli.checking import demo, validate, variants
 from semcvx.cli.console import Program
+from semcvx.cli.exporting import export
 from semcvx.cli.inferring import fit, rank
 
 __all__ = ["main"]
@@ -13,7 +14,7 @@ __all__ = ["main"]
 @click.group(
     "semcvx",
     cls=Program,
-    commands=[demo, fit, rank, validate, variants],
+    commands=[demo, export, fit, rank, validate, variants],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="semcvx %(version)s")

@@ -8,12 +8,9 @@ import click
 import numpy as np
 
 from semcvx import datasets, selection, validation
-from semcvx._base.errors import InputError
 from semcvx.cli import models, options
 from semcvx.cli.console import FAILED, emit, say
 from semcvx.cli.options import Command, flag
-from semcvx.io.reading.data import Data
-from semcvx.model import SEM
 from semcvx.model import variants as catalogue
 
 
@@ -45,7 +42,7 @@ def demo() -> None:
 
 @click.command(cls=Command)
 @click.argument("table", required=False)
-@flag("--lam", "L", "The penalty's weight, or a share of lam_max.  [default: 20%]", default="20%")
+@options.lam
 @flag("--solver", "NAME", "Check this solver. Repeatable.  [default: all]", multiple=True)
 @flag("--reference", "NAME", "clarabel, ecos or scs.  [default: clarabel]", default="clarabel")
 @flag("--max-iter", "N", "Stop each solver after N iterations.", type=int)
@@ -66,7 +63,9 @@ def validate(
     TABLE is samples × nodes. Without it, data are simulated to suit the variant.
     """
     weight, default = models.Lam.parse(lam), catalogue.kernel()
-    model, data, truth = options.load(table, default, flags) if table else _simulate(default, flags)
+    model, data, truth = (
+        options.load(table, default, flags) if table else options.simulate(default, flags)
+    )
     problem = model.problem(data.Y, data.X, conditions=data.conditions)
     say(f"{model}\n")
     report = validation.validate(
@@ -80,16 +79,6 @@ def validate(
     emit(f"{report}\n")
     if not report.passed:
         sys.exit(FAILED)
-
-
-def _simulate(default: SEM, flags: dict[str, Any]) -> tuple[SEM, Data, Any]:
-    for name in (*options.READING, "prior", "truth"):
-        if flags[name]:
-            raise InputError(f"--{name} needs a table: semcvx validate Y.csv --{name} ...")
-    model = models.declare(flags["variant"], flags["kernel"], default)
-    made = datasets.for_variant(name := models.name_of(flags["variant"] or "kernel"))
-    say(f"Simulated {len(made.Y)} samples × {made.Y.shape[1]} nodes for the variant {name}.")
-    return model, Data(made.Y, made.X, made.conditions), made.truth
 
 
 @click.command()

@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any, NoReturn
 
 import click
@@ -25,6 +25,10 @@ FLAGS = {
 }
 
 
+class SourceError(InputError):
+    """An error in a user's Python file. It quotes code, so no keyword in it stands for a flag."""
+
+
 class Program(click.Group):
     """A group whose commands end in one plain message and an exit code, never a traceback."""
 
@@ -38,6 +42,8 @@ class Program(click.Group):
         try:
             with _repeat_lost_interrupts(), _plain_warnings(context), progress.shown():
                 return super().invoke(context)
+        except SourceError as error:
+            _stop(f"Error: {error}", BAD_INPUT, verbatim=True)
         except InputError as error:
             _stop(f"Error: {error}", BAD_INPUT)
         except MemoryError:
@@ -54,10 +60,10 @@ class Program(click.Group):
             sys.exit(PIPE_CLOSED)
 
 
-def say(message: str) -> None:
+def say(message: str, *, verbatim: bool = False) -> None:
     """Write to standard error."""
     for keyword, flag in FLAGS.items():
-        message = re.sub(keyword, flag, message)
+        message = message if verbatim else re.sub(keyword, flag, message)
     from tqdm import tqdm
 
     tqdm.write(message, sys.stderr)  # Above the progress bar, and not across it.
@@ -65,14 +71,35 @@ def say(message: str) -> None:
 
 def emit(text: str) -> None:
     """Write results to standard output."""
+    stream: Any = click.get_current_context().meta.get("results", sys.stdout)
     try:
-        sys.stdout.write(text)
-        sys.stdout.flush()
+        stream.write(text)
+        stream.flush()
     except BrokenPipeError:
         raise
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         raise InputError(f"Standard output cannot be written: {error.strerror}.") from None
+
+
+@contextmanager
+def prints_diverted() -> Iterator[None]:
+    """Send what a user's code prints to standard error. Only `emit` reaches standard output."""
+    meta, usual = click.get_current_context().meta, sys.stdout
+    with ExitStack() as stack:
+        meta["results"] = usual
+        stack.callback(meta.pop, "results")
+        if usual is sys.__stdout__ and usual is not None:
+            # Worker processes and compiled code write to the descriptor, and not to sys.stdout.
+            usual.flush()
+            kept = os.dup(1)
+            meta["results"] = os.fdopen(kept, "w", encoding=usual.encoding, errors=usual.errors)
+            stack.callback(meta["results"].close)
+            stack.callback(os.dup2, kept, 1)
+            stack.callback(usual.flush)
+            os.dup2(2, 1)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield
 
 
 def warned() -> list[str]:
@@ -80,8 +107,8 @@ def warned() -> list[str]:
     return click.get_current_context().meta.setdefault("warnings", [])
 
 
-def _stop(message: str, code: int) -> NoReturn:
-    say(message)
+def _stop(message: str, code: int, *, verbatim: bool = False) -> NoReturn:
+    say(message, verbatim=verbatim)
     sys.exit(code)
 
 

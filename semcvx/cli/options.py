@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from semcvx import io
+from semcvx import datasets, io
 from semcvx._base.errors import InputError
-from semcvx.cli import models
+from semcvx.cli import model_file, models
 from semcvx.cli.console import say
 from semcvx.io.reading.cleaning import MISSING, TRANSFORMS
 from semcvx.io.reading.data import Data
@@ -29,7 +29,13 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
-    """A command whose help lists its options by section."""
+    """A command whose help lists its options by section, and which can run a file of --model."""
+
+    def invoke(self, context: click.Context) -> Any:
+        if context.params.get("model") is None:
+            return super().invoke(context)
+        with model_file.in_use(context.params["model"]):
+            return super().invoke(context)
 
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -82,6 +88,7 @@ layout = section(
 model = section(
     "Model",
     ("--variant", "NAME", "One of 'semcvx variants', with any arguments: lagged:lags=2.", {}),
+    ("--model", "FILE.py:NAME", "Or an SEM of your own, or a function that returns one.", {}),
     (
         "--kernel",
         "KERNEL",
@@ -108,12 +115,15 @@ solving = section(
     ("--tol", "GAP", "The relative duality gap to reach.  [default: 1e-6]", {"default": 1e-6}),
     ("--max-iter", "N", "With --lam: stop after N iterations.", {"type": int}),
 )
+lam = flag(
+    "--lam", "L", "The penalty's weight, or a share of lam_max.  [default: 20%]", default="20%"
+)
 truth = flag("--truth", "FILE", "The true edges, to score the result against.")
 
 
 def load(table: str, default: SEM, flags: Mapping[str, Any]) -> tuple[SEM, Data, Any]:
     """Return the model, the data and the true edges, if any, that the shared flags describe."""
-    model = models.declare(flags["variant"], flags["kernel"], default)
+    model = _declared(default, flags)
     if flags["missing"] == "drop" and model.lags != (0,):
         raise InputError("--missing drop would join times that lie apart. Pass --missing impute.")
     data = io.read_data(table, **{name: flags[name] for name in READING})
@@ -126,4 +136,26 @@ def load(table: str, default: SEM, flags: Mapping[str, Any]) -> tuple[SEM, Data,
     names = {"nodes": data.Y.columns, "encoding": flags["encoding"]}
     if flags["prior"] is not None:
         model = io.read_prior(flags["prior"], model, **names)
-    return model, data, None if flags["truth"] is None else io.read_edges(flags["truth"], **names)
+    edges = None if flags.get("truth") is None else io.read_edges(flags["truth"], **names)
+    return model, data, edges
+
+
+def simulate(default: SEM, flags: Mapping[str, Any]) -> tuple[SEM, Data, Any]:
+    """Return the same as `load` where there is no table: data that suit the variant."""
+    command = click.get_current_context().info_name
+    for name in (*READING, "prior", "truth"):
+        if flags.get(name):
+            raise InputError(f"--{name} needs a table: semcvx {command} Y.csv --{name} ...")
+    model = _declared(default, flags)
+    made = datasets.for_variant(name := models.name_of(flags["variant"] or "kernel"))
+    kind = f"for the variant {name}" if flags["model"] is None else "with nonlinear edges"
+    say(f"Simulated {len(made.Y)} samples × {made.Y.shape[1]} nodes {kind}.")
+    return model, Data(made.Y, made.X, made.conditions), made.truth
+
+
+def _declared(default: SEM, flags: Mapping[str, Any]) -> SEM:
+    if flags["model"] is not None:
+        if flags["variant"] is not None:
+            raise InputError("--model and --variant each name the model. Pass only one.")
+        default = model_file.load(flags["model"])
+    return models.declare(flags["variant"], flags["kernel"], default)

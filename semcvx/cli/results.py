@@ -11,6 +11,7 @@ import pandas as pd
 from semcvx import io, metrics
 from semcvx._base.atomic import check_writable, same_file
 from semcvx._base.errors import InputError
+from semcvx.cli import model_file
 from semcvx.cli.console import emit, say
 from semcvx.io import writing
 from semcvx.io.reading.data import Data
@@ -30,15 +31,7 @@ def check(
     has_fit: bool = False,
 ) -> None:
     """Refuse, before the long work, to write where it would fail or destroy another file."""
-    inputs = [*tables, flags["prior"], flags["truth"]]
-    if flags["checkpoint"]:
-        # Not against --conditions, which may name a column. A checkpoint replaces no other file.
-        _check_distinct(flags["checkpoint"], inputs)
-    in_use = [*inputs, flags["conditions"], flags["checkpoint"]]
-    for path in [*out, *filter(None, [report])]:
-        _check_distinct(path, in_use)
-        check_writable(path)
-        in_use.append(path)
+    check_paths([*out, *filter(None, [report])], tables, flags)
     for path in out:
         if not _is_archive(path):
             writing.writer_for(path)
@@ -46,6 +39,20 @@ def check(
                 raise InputError(f"{path}: SIF has no scores. Write a ranking as .csv or .dream.")
         elif not has_fit:
             raise InputError(f"{path}: a ranking is no fit. Write it as .csv or .dream.")
+
+
+def check_paths(outputs: Sequence[str], tables: Sequence[str], flags: Mapping[str, Any]) -> None:
+    """Refuse an output that cannot be written, or that is another of the command's files."""
+    own_model = flags["model"] and model_file.parse(flags["model"])[0]
+    inputs = [*tables, flags["prior"], flags.get("truth"), own_model]
+    if checkpoint := flags.get("checkpoint"):
+        # Not against --conditions, which may name a column. A checkpoint replaces no other file.
+        _check_distinct(checkpoint, inputs)
+    in_use = [*inputs, flags["conditions"], checkpoint]
+    for path in outputs:
+        _check_distinct(path, in_use)
+        check_writable(path)
+        in_use.append(path)
 
 
 def write(edges: pd.DataFrame, data: Data, out: Sequence[str], fit: Fit | None = None) -> None:

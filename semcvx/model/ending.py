@@ -29,7 +29,7 @@ def ending(estimate: Estimate) -> str:
     else:
         who = "some targets " if solution.certified and solution.gap <= tol else ""
         words = [f"{bad}, {who}short of tol = {tol:g}.", remark]
-        if count and remark != STALLED:
+        if count and remark != STALLED and not (nonconvex and remark):
             words.append("Raise max_iter, tol or lam, or try another solver.")
     return " ".join(filter(None, words))
 

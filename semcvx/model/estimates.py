@@ -84,10 +84,10 @@ class Estimate:
         scaled = isinstance(self.problem.instance.loss, LikelihoodModel)
         return units._replace(scale=units.scale / self.variables[PRECISION]) if scaled else units
 
-    def current(self, lam: float, damping: float = 1.0) -> Current:
+    def current(self, lam: float) -> Current:
         """Return the solution as a point of a sequence of convex problems."""
         W, layout = self.problem.design.penalised(self.W).toarray(), self.problem.setting.layout
-        return Current(W, layout, lam, self.fitted, self.variables, damping)
+        return Current(W, layout, lam, self.fitted, self.variables)
 
     @cached_property
     def blocks(self) -> pd.DataFrame:

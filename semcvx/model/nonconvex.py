@@ -10,6 +10,7 @@ from semcvx.model.declaration import Declaration
 from semcvx.solvers.shared.data_fit import DataFit
 from semcvx.statement.instance import Instance
 from semcvx.terms.base import Loss, Penalty, Setting, Sum, Summand, Term, summands, value_of
+from semcvx.terms.likelihood import Likelihood, breakdown
 from semcvx.terms.quantities import Current
 
 
@@ -67,6 +68,10 @@ class Nonconvex:
             value = term.value(at) if term.around else value_of(term, at.W, self._scope(kernel))
             total += w.lam * weight * np.sum(value)
         return float(total)
+
+    def breakdown(self, w: Current) -> str:
+        """Return why the sequence should not go on from this point, or nothing."""
+        return breakdown(w) if isinstance(self.loss, Likelihood) else ""
 
     def _scope(self, kernel: str | None) -> Any:
         return self.layout if kernel is None else self.layout.take(self.layout.scope(kernel))

@@ -1,14 +1,16 @@
 """The one loop for every model that is not convex: solve its convex model, move there, repeat."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from semcvx._base.errors import SolverError
 from semcvx._base.progress import meter, shown
+from semcvx._base.types import Array
 from semcvx.model.estimates import Estimate
 from semcvx.model.preparation import Prepared
 from semcvx.statement.solution import Solution
+from semcvx.terms.quantities import Current
 
 STEPS = 500
 EASING, LEAST, MOST = 0.7, 1 / 16, 1e6  # Of the damping: after a good step, and its limits.
@@ -22,55 +24,70 @@ Solve = Callable[[Prepared, float, Estimate | None], Estimate]
 
 def descend(
     problem: Prepared,
-    lams: Sequence[float],
+    lam: float,
     solve: Solve,
     tol: float,
     max_iter: int | None,
     start: Estimate | None,
-) -> Iterator[Estimate]:
-    """Yield a stationary point for each lam, each started from the last.
+) -> Estimate:
+    """Return a stationary point, from `start` if that is a fit of this problem.
 
-    A step is kept only if the true objective does not rise. The point is stationary once two steps
-    in a row lower it by less than a tenth of `tol`, beside the objective of the step.
+    A step is kept only if the true objective does not rise. After a few good ones, the model is
+    taken at a point ahead, as in APG. The point is stationary once three steps in a row, the last two
+    around the point itself, change the objective by less than a tenth of `tol` of the step's own.
     """
     assert problem.nonconvex is not None
     terms, last = problem.nonconvex, start if start and start.problem is problem else None
-    for lam in lams:
-        damping, small, history, remark = 1.0, 0, [], ""
-        value = terms.objective(last.current(lam), problem.instance) if last else np.inf
-        with meter("Step") as report:
-            for count in range(1, (max_iter or STEPS) + 1):
-                w = last.current(lam, damping) if last else terms.empty(lam)
-                w.damping = damping
-                with shown(False):
-                    step = solve(problem.around(w), lam, last or start)
-                new = terms.objective(step.current(lam), step.problem.instance)
-                slack = tol * max(abs(step.solution.objective), step.solution.floor)
-                small = small + 1 if abs(value - new) <= slack / 10 else 0
-                if new <= value and new < np.inf:
-                    last, value, damping = step, new, max(EASING * damping, LEAST)
-                    history.append((count, value, np.nan))
-                    report(count, f"objective {value:.6g}")
-                elif new <= value + slack and damping >= 1 and new < np.inf:
-                    small = 2  # The rise is within the tolerance of the step's own solver.
-                elif (damping := 2 * max(damping, 0.5)) > MOST:
-                    remark = RISES
-                    break
-                if small >= 2:
-                    break
-        if last is None:
-            raise SolverError(f"No step gave {terms.name} a finite value. Check its value method.")
-        solved = step.solution.gap <= tol
-        found = Solution(
-            W=last.W,
-            C=last.C,
-            objective=value,
-            excess=np.nan,
-            floor=0.0,
-            certified=False,
-            converged=small >= 2 and solved,
-            history=np.array([*history[:-1], (count, value, np.nan)]),
-            remark=remark or (step.solution.remark if solved else "Its last step was not solved."),
-            variables=last.variables or None,
-        )
-        yield (last := Estimate(problem, lam, found, step.solver, tol))
+    here = before = last.current(lam) if last else terms.empty(lam)
+    value = terms.objective(here, problem.instance) if last else np.inf
+    damping, streak, small, history, remark = 1.0, 0, 0, [], ""
+    with meter("Step") as report, shown(False):
+        for count in range(1, (max_iter or STEPS) + 1):
+            momentum = 0.0 if small else max(streak - 2, 0) / (streak + 1)
+            step = solve(
+                problem.around(_ahead(here, before, momentum, damping)), lam, last or start
+            )
+            new = terms.objective(step.current(lam), step.problem.instance)
+            slack = tol * max(abs(step.solution.objective), step.solution.floor)
+            small = small + 1 if abs(new - value) <= slack / 10 else 0
+            if new <= value and new < np.inf:
+                last, before, here, value = step, here, step.current(lam), new
+                damping, streak = max(EASING * damping, LEAST), streak + 1
+                history.append((count, value, np.nan))
+                report(count, f"objective {value:.6g}")
+                remark = terms.breakdown(here)
+            elif not momentum and damping >= 1 and new - value <= slack:
+                small = 3  # The rise is within the tolerance of the step's own solver.
+            else:
+                damping, streak = (2 if momentum else 4) * damping, 0
+                remark = RISES if damping > MOST else ""
+            if small >= 3 or remark:
+                break
+    if last is None:
+        raise SolverError(f"No step gave {terms.name} a finite value. Check its value method.")
+    if not step.solution.gap <= tol:
+        remark = remark or "Its last step did not converge. Try another solver."
+    found = Solution(
+        W=last.W,
+        C=last.C,
+        objective=value,
+        excess=np.nan,
+        floor=0.0,
+        certified=False,
+        converged=small >= 3 and not remark,
+        history=np.array([*history[:-1], (count, value, np.nan)]),
+        remark=remark or step.solution.remark,
+        variables=last.variables or None,
+    )
+    return Estimate(problem, lam, found, step.solver, tol)
+
+
+def _ahead(here: Current, before: Current, momentum: float, damping: float) -> Current:
+    """Return the point that lies beyond `here` by this share of the last step."""
+
+    def beyond(new: Array, old: Array) -> Array:
+        return new + momentum * (new - old)
+
+    variables = {k: beyond(x, before.variables.get(k, x)) for k, x in here.variables.items()}
+    W, prediction = beyond(here.W, before.W), beyond(here.prediction, before.prediction)
+    return here.moved(W, prediction, variables, damping)

@@ -42,7 +42,7 @@ def solve_path(
             def step(convex: Prepared, lam: float, last: Estimate | None) -> Estimate:
                 return solve_path(convex, [lam], solver, tol=tol / 10, n_jobs=n_jobs, start=last)[0]
 
-            return list(descend(problem, lams, step, tol, max_iter, start))
+            return [start := descend(problem, lam, step, tol, max_iter, start) for lam in lams]
         chosen = solver_for(problem, solver)
         if isinstance(chosen, Method) and solver == "auto" and problem.design.by_conic_prox:
             return _with_a_second_try(problem, lams, chosen, tol, max_iter, n_jobs, start)

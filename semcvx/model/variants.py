@@ -314,7 +314,7 @@ def mcp(*, kernel: KernelLike = LINEAR, gamma: float = 3.0) -> SEM:
     return SEM(kernel, penalty=MCP(gamma))
 
 
-def likelihood(*, kernel: KernelLike = GAUSSIAN, heavy_tails: bool = False) -> SEM:
+def likelihood(*, kernel: KernelLike = GAUSSIAN + 0.25 * LINEAR, heavy_tails: bool = False) -> SEM:
     """The likelihood with its Jacobian, which tells an edge from its reverse. It is not convex.
 
     Examples

@@ -23,9 +23,11 @@ def grid(problem: Prepared) -> Array:
 def descend(problem: Prepared, lams: Iterable[float], solver: Any) -> Iterator[Estimate]:
     """Yield the estimate at each lam, started from the one before."""
     found = None
-    for lam in lams:
+    for count, lam in enumerate(lams):
         with shown(False):
             (found,) = solve_path(problem, [float(lam)], solver, tol=TOL, start=found)
+        if problem.nonconvex and not found.solution.converged and count > 1:
+            return  # It has broken down, and would at any smaller lam.
         yield found
 
 

@@ -139,6 +139,8 @@ class _Path:
         total, count = np.zeros((N, N)), np.zeros(N)
         for lam in track(self._lams, STEPS, "Ranking"):
             (fit,) = solve_path(problem, [lam], "auto", tol=paths.TOL, n_jobs=n_jobs, start=fit)
+            if problem.nonconvex and not fit.solution.converged and count.any():
+                break  # It has broken down, and would at any smaller lam.
             noise = np.maximum(self._noise * np.linalg.norm(fit.residuals(), axis=0), 1e-300)
             # The weight fades over one step, so that no score jumps with the data.
             weight = np.clip(1 + np.log(lam / noise) / np.log(STEP), 0.1 * (not count.any()), 1)

@@ -16,6 +16,7 @@ from semcvx.terms.quantities import Current, Variables
 
 PRECISION = "precision"
 STEEPNESS = np.pi / 2  # The density exp(-log cosh(π r / 2)) / 2 has variance 1.
+NOISIEST = 3  # Even strong negative feedback leaves a node's noise within so many times its spread.
 WIDTH = 1e-3  # Of the central difference for a slope, in standard deviations of the source.
 
 
@@ -184,6 +185,21 @@ class LikelihoodModel(Loss):
                 "subset first, solve it, and then call around."
             )
         return self
+
+
+def breakdown(w: Current) -> str:
+    """Say so if a node has all but dropped out of its own equation.
+
+    At a small lam, loops of wiggly edges can make the determinant large with ρ near zero. The map
+    from data to noise is then not one to one, and the formula is no likelihood.
+    """
+    shares = _precision(w) * w.Y.std(0)
+    if shares.min() > 1 / NOISIEST:
+        return ""
+    return (
+        f"The noise of {w.nodes[shares.argmin()]!r} has grown to over {NOISIEST} times the node's "
+        "own spread, because the edges overfit the Jacobian. Raise lam."
+    )
 
 
 def _precision(w: Current) -> Array:

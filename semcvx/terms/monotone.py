@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from semcvx._base.errors import InputError
 from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
 from semcvx.terms.base import Constraint, Setting
+from semcvx.terms.cone import MET, Cone
 from semcvx.terms.edges import EdgeValues
 from semcvx.terms.quantities import Coefficients, Variables
 
@@ -77,16 +77,17 @@ class Cones(Monotone):
 
     _stage = 1
 
-    def prox(self, w: Coefficients, step: Array | float) -> Array:
-        """Project on a cone: w + Dᵀμ, where μ ≥ 0 makes that shortest (Moreau's decomposition)."""
+    def prox(self, w: Coefficients, step: Array | float, memory: Any = None) -> Array:
+        """Project each block on its cone. `memory` keeps a `Cone` for each group between calls."""
         U, signs = w.W.copy(), w._layout.per_group(self.signs.values)
-        for D, rows, sign in zip(self.steps, w._layout.spans, signs, strict=True):
-            block = U[rows] * sign
-            lengths = np.linalg.norm(block, axis=0)
-            for j in np.flatnonzero((D @ block).min(0, initial=0) < -1e-12 * lengths):
-                mu = scipy.optimize.nnls(D.T, -block[:, j] / lengths[j], maxiter=100 * len(D))[0]
-                moved = block[:, j] + lengths[j] * mu @ D
-                U[rows, j] = sign[j] * moved * (np.linalg.norm(moved) > 1e-9 * lengths[j])
+        memory = {} if memory is None else memory
+        for g, (D, rows) in enumerate(zip(self.steps, w._layout.spans, strict=True)):
+            lengths = np.linalg.norm(U[rows], axis=0)
+            block = U[rows] * signs[g] / np.where(lengths > 0, lengths, 1)
+            if len(j := np.flatnonzero((D @ block).min(0, initial=0) < -MET)):
+                cone = memory.get(g) or memory.setdefault(g, Cone(D, len(lengths)))
+                moved = cone.project(block[:, j].T, j).T
+                U[rows, j] = signs[g, j] * lengths[j] * moved * ((moved**2).sum(0) > 1e-18)
         return U
 
     @property

@@ -303,3 +303,9 @@ class Current(Coefficients):
         self.lam, self.variables, self.damping = lam, variables, damping
         self.Y, self.rows = layout.samples.Y.copy(), layout.samples.rows.copy()
         self.prediction, self.residual = prediction, self.Y - prediction
+
+    def moved(
+        self, W: Array, prediction: Array, variables: dict[str, Array], damping: float
+    ) -> "Current":
+        """Return another point of the same problem."""
+        return Current(W, self._layout, self.lam, prediction, variables, damping)

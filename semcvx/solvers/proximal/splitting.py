@@ -6,8 +6,8 @@ order; for any norm and then a ridge; and for terms on different groups. Such te
 PG and APG need a single piece, and ADMM takes any number.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from semcvx.solvers.shared.data_fit import by_target
 from semcvx.terms.base import SHRINKS, Constraint, Summand, value_of
 from semcvx.terms.constraints import Sign
 from semcvx.terms.layout import Layout
+from semcvx.terms.monotone import Cones
 from semcvx.terms.penalties import GroupLasso, Lasso, Ridge
 from semcvx.terms.quantities import Coefficients
 
@@ -36,6 +37,7 @@ class Operand:
     groups: Array
     rows: Array | slice
     layout: Layout
+    memory: dict[Any, Any] = field(default_factory=dict)  # For a prox that has a warm start.
 
     @classmethod
     def of(cls, part: Summand, layout: Layout, lam: float) -> "Operand":
@@ -57,7 +59,8 @@ class Operand:
             step = float(np.ravel(step)[0])
         # A user's prox may write to its argument.
         given = W[self.rows] if is_builtin(self.term) else W[self.rows].copy()
-        moved = self.term.prox(Coefficients(given, self.layout), step * self.weight)
+        warm = (self.memory,) if isinstance(self.term, Cones) else ()
+        moved = self.term.prox(Coefficients(given, self.layout), step * self.weight, *warm)
         if np.shape(moved) != given.shape:
             raise InputError(
                 f"{self.part.name}.prox must return an array shaped like w.W, {given.shape}, "
@@ -116,9 +119,20 @@ def split(parts: Sequence[Summand], layout: Layout, lam: float) -> Pieces:
 
 def shrink(piece: list[Operand], W: Array, step: Array | float) -> Array:
     """Return the prox of a piece."""
-    for operand in piece:
-        W = operand.prox(W, step)
-    return W
+    return [W, *in_turn(piece, W, step)][-1]
+
+
+def in_turn(piece: list[Operand], W: Array, step: Array | float) -> Iterator[Array]:
+    """Yield the point after each term's prox."""
+    for k, operand in enumerate(piece):
+        lassos = [later for later in piece[k:] if isinstance(later.term, GroupLasso)]
+        if isinstance(operand.term, Cones) and lassos:
+            # Its projection is dear, and is not needed where a group lasso then removes the block.
+            survives = shrink(lassos, W, step) != 0
+            W = np.where(survives, operand.prox(W * survives, step), W)
+        else:
+            W = operand.prox(W, step)
+        yield W
 
 
 def feasible(pieces: Pieces, w: Array, allowed: Array, *, repair: bool) -> tuple[Array, bool]:

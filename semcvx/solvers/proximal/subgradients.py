@@ -7,7 +7,7 @@ V_k = (U - P)/step at P, and with it the conjugate g_k*(V_k) = ⟨V_k, P⟩ - g_
 from typing import NamedTuple
 
 from semcvx._base.types import Array
-from semcvx.solvers.proximal.splitting import Operand, Pieces
+from semcvx.solvers.proximal.splitting import Operand, Pieces, in_turn
 from semcvx.solvers.shared.data_fit import inner
 
 
@@ -35,8 +35,7 @@ def divide(
         shares = []
         for k, piece in enumerate(pieces):
             U = start = W + step * (duals[k] + allowed * (G - duals.sum(0)))
-            for operand in piece:
-                P = operand.prox(U, step)
+            for operand, P in zip(piece, in_turn(piece, start, step), strict=True):
                 shares.append(Share(operand, (U - P) / step, P))
                 U = P
             duals[k] = (start - U) / step

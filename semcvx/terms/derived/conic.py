@@ -66,7 +66,9 @@ class _Conic(Term):
         point = self._point(w)
         if self.view.quantity == "norms" and not point.any():
             return w.W
-        found = self._program(w._layout).prox(point, step)
+        found = self._program(w._layout).prox(
+            point, step, keeps_zeros=self.view.quantity == "norms"
+        )
         found *= np.abs(found) > DUST * np.abs(point).max()
         return w.with_norms(np.maximum(found, 0)) if self.view.quantity == "norms" else found
 
@@ -86,6 +88,10 @@ class ConicPenalty(_Conic, Penalty):
 
 class ConicNorm(ConicPenalty):
     """A penalty with g(t x) = t g(x) for t > 0, with its dual norm."""
+
+    def value(self, w: Coefficients) -> float:
+        unit = np.abs(point := self._point(w)).max()
+        return unit and unit * self.view.on(w._layout).value(point / unit)
 
     def prox(self, w: Coefficients, step: float) -> Array:
         return self._shrunk(w, step) if w.W.any() else w.W

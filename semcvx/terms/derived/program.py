@@ -3,12 +3,16 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, diags_array
 
 from semcvx._base.errors import SolverError
 from semcvx._base.types import Array
+from semcvx.terms.derived.presolve import Part, part_of
 
-OPTIONS = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10) | {"max_threads": 1}
+OPTIONS: dict[str, Any] = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10) | {
+    "max_threads": 1,
+    "direct_solve_method": "qdldl",
+}
 
 
 class Program:
@@ -22,31 +26,40 @@ class Program:
         objective = cp.Minimize(value + marker * cp.sum(cp.multiply(numbers, x)))
         self._problem, costs = cp.Problem(objective, constraints), []
         for marker.value in (1.0, 0.0):
-            self._data, self._chain, self._inverse = self._problem.get_problem_data(cp.CLARABEL)
+            compiled = self._problem.get_problem_data(cp.CLARABEL, solver_opts=dict(OPTIONS))
+            self._data, self._chain, self._inverse = compiled
             costs.append(self._data["c"].copy())
         found = np.rint(costs[0] - costs[1])
         self._places = np.argsort(found)[-x.size :].reshape(x.shape)
-        n, places = len(found), self._places.ravel()
-        self._P = csc_array(self._data.get("P", (n, n)))
-        self._identity = csc_array((np.ones(x.size), (places, places)), (n, n))
+        self._P = csc_array(self._data.get("P", (len(found),) * 2))
+        self._fixed: Any = None
+        self._part: Part | None = None
 
-    def prox(self, point: Array, step: float) -> Array:
+    def prox(self, point: Array, step: float, *, keeps_zeros: bool = False) -> Array:
         """Return the x that minimises step·g(x) + ½‖x - point‖².
 
-        It is solved in units of the point's size, since the solver's tolerances are absolute.
+        It is solved in units of the point's size, since the solver's tolerances are absolute. If
+        the prox `keeps_zeros`, only the part of the problem that the other entries reach is solved.
         """
-        unit = np.abs(point).max() or 1.0
-        c = step / unit * self._data["c"]
+        unit, fixed = np.abs(point).max() or 1.0, (point == 0) & keeps_zeros
+        if self._part is None or not np.array_equal(fixed, self._fixed):
+            self._fixed = fixed
+            self._part = part_of(self._data, self._P, self._places[fixed], self._places[~fixed])
+        columns, P, A, b, dims = self._part
+        c, own = step / unit * self._data["c"], np.zeros(len(self._data["c"]))
         c[self._places] -= point / unit
+        own[self._places] = 1
         size = max(np.abs(c).max() / 1e3, 1.0)
-        P = (self._identity + step * self._P) / size
-        found = self._solve(P=P, c=c / size, b=self._data["b"] / unit)
+        P = csc_array(diags_array(own[columns]) + step * P) / size
+        found = self._solve(P=P, c=c[columns] / size, A=A, b=b / unit, dims=dims)
         if not _usable(found):
             raise SolverError(
                 f"The conic problem for a prox ended with the status {found.status}. If the "
                 "constraints can be met, use solver='clarabel' for the whole problem."
             )
-        return unit * np.asarray(found.x)[self._places]
+        z = np.zeros(len(c))
+        z[columns] = found.x
+        return unit * z[self._places]
 
     def largest(self, V: Array) -> float:
         """Return the supremum of ⟨V, x⟩ - g(x), or infinity if it was not found."""

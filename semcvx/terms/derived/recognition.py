@@ -94,7 +94,9 @@ class _Sum:
                 for member in members:
                     self.linear.flat[self._edges(np.array([member]))[0]] += weight
             elif kind == "pnorm" and p == 2:
-                self.lengths[self._edges(members)] += weight
+                once, counts = np.unique(members, return_counts=True)
+                self._require(not np.ptp(counts))
+                self.lengths[self._edges(once)] += weight * np.sqrt(counts[0])
             elif len(edges := self._edges(members)) == len(members):
                 self.sorted[edges] += weight * _falling_weights(kind, atom, len(edges))
             else:
@@ -103,8 +105,9 @@ class _Sum:
     def terms(self) -> list[Summand]:
         """Return a term for each kind."""
         name, found, possible = self.view.term._name, [], self.view.layout.possible
-        for (edge,) in [edges for edges in self.lengths if len(edges) == 1]:
-            self.linear.flat[edge] += self.lengths.pop((edge,))
+        if all(len(edges) == 1 for edges in self.lengths):
+            self.linear.flat[[edge for (edge,) in self.lengths]] += list(self.lengths.values())
+            self.lengths = {}
         if (self.linear[possible] > 0).all():
             found.append(_lasso(self.view, self.linear))
         elif self.linear[possible].any():

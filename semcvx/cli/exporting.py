@@ -1,0 +1,50 @@
+"""The command that writes a problem out for use elsewhere: export."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from semcvx._base.atomic import replacing
+from semcvx._base.errors import InputError
+from semcvx.cli import model_file, models, options, results
+from semcvx.cli.console import emit, say
+from semcvx.cli.options import Command, flag
+from semcvx.model import variants
+from semcvx.model.nonconvex import nonconvex_terms
+
+
+@click.command(cls=Command)
+@click.argument("table", required=False)
+@options.lam
+@flag("--out", "FILE.py", "Write here and not to standard output.")
+@options.data
+@options.model
+@options.layout
+def export(table: str | None, lam: str, out: str | None, **flags: Any) -> None:
+    """Write the problem as a script that needs only NumPy and CVXPY.
+
+    TABLE is samples × nodes. Without it, data are simulated to suit the variant.
+    """
+    weight, default = models.Lam.parse(lam), variants.kernel()
+    model, data, _ = (
+        options.load(table, default, flags) if table else options.simulate(default, flags)
+    )
+    if out is not None:  # After loading, which tells the modules that a file of --model imports.
+        imported = [module.__file__ for module in model_file.modules(flags["model"])]
+        results.check_paths([out], [table or "", *flags["exog"], *imported], flags)
+        if Path(out).suffix.lower() != ".py":
+            raise InputError(f"export writes a Python script, so {out} must end in .py.")
+    if terms := nonconvex_terms(model):
+        raise InputError(
+            f"{type(terms[0]).__name__} is not convex, so the model is no single CVXPY problem and "
+            "cannot be exported. Choose a convex model. 'semcvx fit' can still fit this one."
+        )
+    problem = model.problem(data.Y, data.X, conditions=data.conditions)
+    script = problem.to_script(weight.of(problem))
+    if out is None:
+        emit(script)
+        return
+    with replacing(out) as stream:
+        stream.write(script.encode())
+    say(f"Wrote {out}.")
