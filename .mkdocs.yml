@@ -23,9 +23,11 @@ nav:
       - All tutorials: tutorials/index.md
   - Manual:
       - model.md
+      - studies.md
       - catalogue.md
       - solvers.md
       - extending.md
+      - nonconvex.md
       - testing.md
       - selection.md
       - files.md

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 SPELLINGS = {"½": "(1/2)", "²": "^2", "⁻¹": "^-1", "ᵀ": "^T", "₁": "_1", "‖": "||", "≥": ">="}
 SPELLINGS |= {"×": "x", "…": "...", "→": "->", "Σ": "sum", "Φ": "Phi", "α": "alpha", "γ": "gamma"}
-SPELLINGS |= {"λ": "lam", "ω": "omega"}
+SPELLINGS |= {"λ": "lam", "ω": "omega", "ℓ": "loss", "ρ": "rho", "π": "pi", "∂": "d"}
 
 
 def counted(count: int, noun: str) -> str:
