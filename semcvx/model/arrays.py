@@ -129,8 +129,8 @@ def require_certificate(problem: Prepared) -> None:
     problem.require_convex()
     if problem.design.loss._conic:
         raise InputError(
-            "Coefficients alone cannot be certified under a loss that has only its expression. Give "
-            "it a gradient or a prox, or solve to_cvxpy and pass that to from_cvxpy."
+            "Coefficients alone cannot be certified under a loss that has only its expression. "
+            "Give it a gradient or a prox, or solve to_cvxpy and pass that to from_cvxpy."
         )
     if why := problem.fault or obstacle("admm", problem.design):
         raise InputError(f"Coefficients of this model cannot be certified. {why}")
@@ -154,8 +154,10 @@ def judge(problem: Prepared, lam: float, W: Any, B: Any, tol: float) -> Solution
         faults.append(f"W has {kind}, {nodes[layout.source[g]]!r} → {nodes[j]!r}.")
     W *= layout.spread(design.allowed | stray)
     best = assess(design, csc_array(W), lam, tol)
-    if not (design.data_fit.offers("gradient") or best.converged or best.excess == np.inf):
-        found = recertify(design, best, lam, tol)  # At a kink, the residual gives no dual point.
+    if not (best.converged or best.excess == np.inf or faults):
+        # The residual gives a bound that is only as good as the root of its error, and none at a
+        # kink.
+        found = recertify(design, best, lam, tol)
         best = Solution.of(best.W, best.C, found, best.floor, tol)
     solution = best
     if B is not None:

@@ -11,7 +11,7 @@ from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
 from semcvx.model.declaration import Declaration
 from semcvx.statement.instance import Instance
-from semcvx.terms import FunctionNorm, Known, LeastSquares, Monotone, Sign
+from semcvx.terms import FunctionNorm, Known, LeastSquares, Monotone, Sign, Symmetric
 from semcvx.terms.base import Constraint, Loss, Setting, Sum, Summand, least, summands
 from semcvx.terms.constraints import Exclusion
 from semcvx.terms.edges import mark
@@ -71,7 +71,7 @@ def assemble(model: Declaration, table: Table, encoding: Encoding, setting: Sett
     own = [part for part in terms if not is_builtin(part.term)]
     inputs, N = len(X) * in_condition.shape[1], len(layout.nodes)
     b_shape = (inputs, N) if inputs > 1 else (N,)
-    constrained = not all(map(is_builtin, constraints))
+    constrained = any(isinstance(c, Symmetric) or not is_builtin(c) for c in constraints)
     readings = [
         inspect(part.term, layout.take(layout.scope(part.kernel)), b_shape, constrained)
         for part in own
@@ -116,7 +116,7 @@ def _start(loss: Loss, layout: Layout, Y: Array) -> Array | None:
     """Guess whether a user's loss predicts Y itself, its log, or something of size 1."""
     if np.abs(Y.mean(0)).max() < 1e-9:
         return None
-    guesses = [Y, np.log(Y + 0.5 * (Y == 0)), np.zeros_like(Y)]
+    guesses = [Y, np.log(Y + 0.5 * (Y == 0)), (Y - Y.mean(0)) / (Y.std() or 1)]
     usable = [guess for guess in guesses if np.isfinite(guess).all()]
     values = [np.sum(least(loss, Y - g.mean(0), layout, held=None)[0]) for g in usable]
     best = usable[np.argmin(np.nan_to_num(values, nan=np.inf))]

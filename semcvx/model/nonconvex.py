@@ -81,7 +81,7 @@ class Nonconvex:
         return Current(W, self._scope(kernel), w.lam, w.prediction, w.variables, w.damping)
 
 
-def _convex(term: Term, w: Current, kind: type[Term]) -> Any:
+def _convex(term: Term, w: Current, kind: Any) -> Any:
     found = term.around(w)
     if not isinstance(found, kind) or any(part.term.around for part in summands(found)):
         raise InputError(

@@ -144,7 +144,7 @@ class Prepared:
 
     @cached_property
     def rotations(self) -> list[Array]:
-        """The orthonormal matrix nearest to each basis change. It leaves the reference's K as is."""
+        """The orthonormal matrix nearest to each basis change. It keeps the reference's K."""
         parts = (np.linalg.svd(change, full_matrices=False) for change in self.basis_changes)
         return [U @ Vt for U, _, Vt in parts]
 

@@ -174,6 +174,7 @@ class Problem:
 
         You may have changed lam, or built a new problem with more constraints from its parts. The
         fit's `converged` says whether it is optimal for this model, without what you added.
+        With an intercept, the fit's functions have mean zero: their means are moved into it.
         """
         self._prepared.require_convex()
         found = solving.adopt(self._prepared, solved, positive("tol", tol))

@@ -12,7 +12,7 @@ from semcvx.model.preparation import Prepared
 from semcvx.statement.solution import Solution
 from semcvx.terms.quantities import Current
 
-STEPS = 500
+STEPS = 2000
 EASING, LEAST, MOST = 0.7, 1 / 16, 1e6  # Of the damping: after a good step, and its limits.
 RISES = (
     "A step raised the objective however much it was damped. The convex model from around must "
@@ -33,8 +33,8 @@ def descend(
     """Return a stationary point, from `start` if that is a fit of this problem.
 
     A step is kept only if the true objective does not rise. After a few good ones, the model is
-    taken at a point ahead, as in APG. The point is stationary once three steps in a row, the last two
-    around the point itself, change the objective by less than a tenth of `tol` of the step's own.
+    taken at a point ahead, as in APG. The point is stationary once three steps in a row change the
+    objective by less than a tenth of `tol` of the step's own. The last two are taken at the point.
     """
     assert problem.nonconvex is not None
     terms, last = problem.nonconvex, start if start and start.problem is problem else None

@@ -34,8 +34,12 @@ def solve_path(
     max_iter: int | None = None,
     n_jobs: int = 1,
     start: Estimate | None = None,
+    certify: bool = True,
 ) -> list[Estimate]:
-    """Solve at each lam, in the order given."""
+    """Solve at each lam, in the order given.
+
+    Without `certify`, a conic solver's own bound stands wherever ours would take long to find.
+    """
     with parallel.one_thread():
         if problem.nonconvex:
 
@@ -51,7 +55,8 @@ def solve_path(
             W = None if start is None else start.as_start(problem)
             name, found = method.name, _by_hand(problem, lams, method, tol, n_jobs, W)
         elif isinstance(chosen, str):
-            name, found = chosen, _by_cvxpy(problem, lams, chosen, tol, max_iter, n_jobs)
+            ours = _certifiable(problem) and (certify or _is_sharp(problem.design))
+            name, found = chosen, _by_cvxpy(problem, lams, chosen, ours, tol, max_iter, n_jobs)
         else:
             arrays.require_certificate(problem)
             results = (arrays.unpack(chosen(arrays.export(problem, lam))) for lam in lams)
@@ -109,13 +114,18 @@ def _by_hand(
 
 
 def _by_cvxpy(
-    problem: Prepared, lams: Sequence[float], solver: str, tol: float, max_iter: Any, n_jobs: int
+    problem: Prepared,
+    lams: Sequence[float],
+    solver: str,
+    ours: bool,
+    tol: float,
+    max_iter: Any,
+    n_jobs: int,
 ) -> list[Solution]:
     from semcvx.reference.conic import Conic
 
     design, conic = problem.design.compact, Conic(problem.instance, solver, tol, max_iter)
     footprint.require_dense(design, len(problem.layout.nodes))
-    ours = _certifiable(problem)
     shared = conic, block_diag(list(map(csc_array, problem.basis_changes))), design, ours
     jobs, count = [(lam, t) for lam in lams for t in conic.batches], len(conic.batches)
 
@@ -143,14 +153,18 @@ def _judged(
     """Carry a conic solver's answer over to the problem's own factors, and judge it there."""
     answer, floor = answer._replace(W=csc_array(change @ answer.W)), design.floor.sum()
     found = Certificate(answer.objective, answer.excess, False)
-    # A conic prox or a kink can leave our own bound short, through no fault of the answer.
-    sharp = design.data_fit.offers("gradient") and not design.by_conic_prox
+    sharp = _is_sharp(design)
     with suppress(*[] if sharp else [SolverError]):
         other = recertify(design, answer, lam, tol / (10 if sharp else 2)) if ours else found
         binding = other.certified and (sharp or other.within(tol, floor))
         found = other if binding or other.excess < found.excess else found
     judged = Solution.of(answer.W, answer.C, found, floor, tol, answer.history)
     return judged._replace(remark=answer.remark, variables=answer.variables)
+
+
+def _is_sharp(design: Design) -> bool:
+    """Whether our bound decides. A conic prox or a kink can leave it short of a right answer."""
+    return design.data_fit.offers("gradient") and not design.by_conic_prox
 
 
 def _certifiable(problem: Prepared) -> bool:
@@ -167,8 +181,8 @@ def adopt(problem: Prepared, solved: Any, tol: float) -> Estimate:
         change = block_diag(list(map(csc_array, problem.basis_changes)))
         design, feasible = problem.design.compact, not answer.remark
         found = _judged(answer, change, design, feasible and _certifiable(problem), lam, tol)
-        if feasible and not found.converged and not found.certified:
-            (best,) = solve_path(problem, [lam], "auto", tol=tol / 10)
+        if feasible and not found.converged and not (found.certified and _is_sharp(design)):
+            (best,) = solve_path(problem, [lam], CONIC[0], tol=tol / 10, certify=False)
             excess = max(found.objective - best.solution.objective, 0) + best.solution.excess
             bound = Certificate(found.objective, excess, best.solution.certified)
             found = Solution.of(found.W, found.C, bound, found.floor, tol)

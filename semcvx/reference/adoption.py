@@ -26,8 +26,9 @@ def adopted(
         raise InputError("from_cvxpy takes a problem of to_cvxpy, which has the parameter lam.")
     values = {x.name(): x.value for x in solved.variables()}
     if any(value is None for value in values.values()):
-        status = f"ended as {solved.status!r}" if solved.status else "has not been solved"
-        raise InputError(f"The CVXPY problem {status}, so it has no values. Solve it first.")
+        if not solved.status:
+            raise InputError("The CVXPY problem has no values yet. Solve it first.")
+        raise InputError(f"The CVXPY problem ended as {solved.status!r}. Relax what you added.")
     lam, layout = float(solved.param_dict["lam"].value), instance.layout
     stated = factored(instance, lam, layout.targets)
     try:

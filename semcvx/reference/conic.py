@@ -15,7 +15,7 @@ from semcvx.reference import backend
 from semcvx.reference.formulation import Factored, factored
 from semcvx.reference.roots import roots_of
 from semcvx.reference.screening import NEARLY, Screen, limits_of
-from semcvx.reference.units import empty_network, shortfall, units_of
+from semcvx.reference.units import empty_network, own_units_held, shortfall, units_of
 from semcvx.statement.instance import Instance
 from semcvx.statement.solution import Certificate, Solution
 from semcvx.terms.base import offers
@@ -88,7 +88,8 @@ class Conic:
             if allowed and empty <= _objective(stated):
                 _restore(start)
             objective = _objective(stated)
-            if abs(objective - lower) <= self.tol / 2 * abs(objective) or status == cp.USER_LIMIT:
+            close = abs(objective - lower) <= self.tol / 2 * abs(objective)
+            if (close and own_units_held(stated, scales, sizes)) or status == cp.USER_LIMIT:
                 break
             sizes = np.maximum(
                 np.linalg.norm(shortfall(self.instance, stated), axis=0), 1e-6 * first

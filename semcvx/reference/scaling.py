@@ -18,16 +18,15 @@ from semcvx.terms.own import put
 class Scaled:
     """The problem in z, where each variable x is its present value plus its unit times z.
 
-    `units` has an array for the id of each variable to be scaled, and the objective is divided by `size`.
+    `units` has an array for the id of each variable to be scaled. `size` divides the objective.
     """
 
     def __init__(self, problem: cp.Problem, units: dict[int, Array], size: float) -> None:
         self._original, self._size, self._done = problem, size, dict[int, Any]()
         random = np.random.default_rng(0)
         for x in problem.variables():
-            if x.id not in units:  # A term's own. It keeps its attributes, such as nonneg.
-                put(x, x.value + random.uniform(0.5, 1, x.shape))
-                self._done[id(x)] = x
+            if x.id not in units or any(map(_is_set, x.attributes.values())):
+                self._done[id(x)] = _unshifted(x, units.get(x.id, 1.0), random)
                 continue
             # At a typical z, the value of each part of the problem shows its size.
             z = cp.Variable(x.shape)
@@ -59,6 +58,18 @@ class Scaled:
             self._done[id(node)] = new if fixed or node.is_atom_affine() else _normalised(new)
             self._done[-id(node)] = node  # Kept alive, so that no other node gets its id.
         return self._done[id(node)]
+
+
+def _is_set(attribute: Any) -> bool:
+    return attribute is not None and attribute is not False
+
+
+def _unshifted(x: Any, unit: Any, random: Any) -> Any:
+    """Return unit·z for a variable with an attribute, such as nonneg, that a shift would undo."""
+    unit = 1.0 if _is_set(x.attributes.get("bounds")) else float(unit)
+    z = cp.Variable(x.shape, **{name: a for name, a in x.attributes.items() if _is_set(a)})
+    put(z, x.value / unit + random.uniform(0.5, 1, x.shape))
+    return unit * z
 
 
 @np.errstate(all="ignore")

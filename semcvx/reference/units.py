@@ -61,6 +61,7 @@ def units_of(
     for (g, j), x in stated.known.items():
         found = np.linalg.norm(roots_of(instance)[g][:, : x.size], axis=0)
         units[x.id] = sizes[j] / _nonzero(found, root)[:, None]
+    units |= {x.id: _own_unit(x, sizes.max() / root) for x in stated.owned.values()}
     spread = np.concatenate([sizes / root, *map(np.ravel, units.values())])
     far = np.abs(_aim(instance, v.targets)).max(0) > USUAL * sizes  # A large mean, say.
     if not always and not far.any() and np.abs(np.log(spread)).max() < np.log(USUAL):
@@ -72,6 +73,18 @@ def units_of(
     penalty = lam * instance.penalty.expression(v)
     units[stated.W.id] = affordable(stated, units[stated.W.id], penalty, size)
     return units, size
+
+
+def own_units_held(stated: Factored, scales: Any, sizes: Array) -> bool:
+    """Whether the terms' own variables have come out at about the size that they were solved in."""
+    used, residual = scales[0] if scales else {}, sizes.max() / np.sqrt(len(stated.v.Y)) or 1.0
+    ratios = [_own_unit(x, residual) / used.get(x.id, 1.0) for x in stated.owned.values()]
+    return all(1 / USUAL < ratio < USUAL for ratio in ratios)
+
+
+def _own_unit(x: Any, residual: float) -> Array:
+    """Return the unit of a term's own variable: its present size, unless that is only dust."""
+    return np.array(max(np.max(np.abs(0 if x.value is None else x.value)), min(residual, 1)))
 
 
 def affordable(stated: Factored, units: Array, penalty: Any, budget: float) -> Array:

@@ -105,12 +105,13 @@ def _splitter(problem: Prepared, count: int, grouped: bool, seed: int) -> tuple[
 def _run_fold(problem: Prepared, train: Array, test: Array, lams: Array, solver: Any) -> Array:
     """Return a row for each lam: the held-out loss, the edges, and whether it stopped short."""
     part, rows, best, stalls = problem.subset(train), [], np.inf, 0
+    patience = 2 if problem.nonconvex else PATIENCE  # A sequence takes far longer once it overfits.
     for fit in paths.descend(part, paths.shrunk(lams, part, problem), solver):
         loss, edges = _held_out_loss(problem, fit, test), len(fit.selected)
         rows.append((loss, edges, not fit.solution.converged))
         progress = not edges or loss < best - PROGRESS * abs(loss)
         best, stalls = (loss, 0) if progress else (best, stalls + 1)
-        if stalls == PATIENCE:
+        if stalls == patience:
             break
     return np.array(rows)
 

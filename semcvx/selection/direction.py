@@ -37,14 +37,11 @@ class Evidence(NamedTuple):
 
         Where only j was ever set, the pair has the one direction that its samples allow.
         """
-        if self.follows is not None and abs(self.follows) > MARGIN:
-            return int(np.sign(self.follows))
-        alone = self.follows is None and self.strength <= STRONG
-        return (
-            -int(np.sign(self.followed))
-            if alone and self.followed and abs(self.followed) > STRONG
-            else 0
-        )
+        if self.follows is not None:
+            return int(self.follows > STRONG) - int(self.follows < -MARGIN)
+        if self.followed is None or self.strength > STRONG:
+            return 0
+        return int(self.followed < -STRONG) - int(self.followed > STRONG)
 
     @property
     def confirmed(self) -> bool:
@@ -128,9 +125,18 @@ class DirectionTest:
         design, clamped = self._refit.design, self._instance.clamped
         if clamped is None or not (clamped[:, i] & ~clamped[:, j]).any():
             return None
-        held = np.hstack([fixed, design.Z[j, :, : self._instance.input_count]])
-        rows = (self._weights > 0) & ~clamped[:, j]
-        return response(design.Y[:, j], held, edge, rows & ~clamped[:, i], rows & clamped[:, i])
+        rows, count = (self._weights > 0) & ~clamped[:, j], self._instance.input_count
+        usual, set_, y = rows & ~clamped[:, i], rows & clamped[:, i], design.Y[:, j]
+        given = response(y, np.hstack([fixed, design.Z[j, :, :count]]), edge, usual, set_)
+        # With a common child held fixed, y_j seems to follow y_i even there. So it must also do so
+        # with no other node held, and where no other node was set.
+        base, single = (
+            design.Z.shape[2] - design.known_rows.shape[1],
+            clamped.sum(1) == clamped[:, i],
+        )
+        single = single if (set_ & single).any() and (usual & single).sum() > len(y) / 5 else rows
+        alone = response(y, design.Z[j, :, :base], edge, usual & single, set_ & single)
+        return min(given, max(alone, 0))
 
     def _side(
         self, i: int, j: int, Q: Array, rows: Any, n: float

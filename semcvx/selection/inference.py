@@ -112,7 +112,7 @@ def infer(
     with one_thread():
         other_loss = problem.design.data_fit.offers("_working") and not problem.design.quadratic
         stands_in = other_loss and (method == "ebic" or bool(note)) and 0 < problem.lam_max < np.inf
-        given = stand_in(problem, solver, n_jobs) if stands_in else (problem.on_samples,)
+        given = stand_in(problem, solver, n_jobs) if stands_in else ()
         refit = Refit.of(problem, gamma, *given)
         direction = DirectionTest(problem, refit)
         if method == "ebic":

@@ -10,6 +10,7 @@ from semcvx._base.progress import track
 from semcvx.model import Fit, Prepared, Problem, estimate, with_terms
 from semcvx.selection.direction import STRONG, DirectionTest
 from semcvx.selection.refit import Refit, Regression, Sizes
+from semcvx.terms import Symmetric, Undirected
 from semcvx.terms.support import Support
 
 RELAX = 4  # The last solve is at the lam where the weakest edge entered, divided by this.
@@ -56,6 +57,8 @@ def thin(
     sizes, _ = drop_echoes(refit, direction, offered, sizes)
     alike = problem.layout.in_all_conditions
     blocks = {(h, j) for j, kept in enumerate(sizes) for g in kept for h in alike(g).tolist()}
+    if any(isinstance(part.term, Undirected | Symmetric) for part in problem.instance.parts):
+        blocks |= {problem.layout.reverse_of(g, j) for g, j in blocks}
     thinned = _restricted(problem, list(blocks)).solve(fit.lam, **options)
     said = (
         f"That lam predicts well but selects too much: of its {len(fit.edges)} edges, "
@@ -109,10 +112,10 @@ def directions(fit: Fit, direction: DirectionTest, network: list[Sizes]) -> tupl
             f"{means} time or prior knowledge give every direction." if total else "",
         )
     why = "; ".join(f"for {count}, {cause}" for cause, count in doubts.items())
+    why = why if driven.any() or instance.clamped is not None else "there are no inputs X"
     return found == "", (
-        f"The data cannot tell the direction of {doubts.sum()} of the {total} edges: "
-        f"{why if driven.any() or instance.clamped is not None else 'there are no inputs X'}. They are marked directed = False; "
-        "read them as associations."
+        f"The data cannot tell the direction of {doubts.sum()} of the {total} edges: {why}. They "
+        "are marked directed = False; read them as associations."
     )
 
 

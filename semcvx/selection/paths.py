@@ -25,7 +25,9 @@ def descend(problem: Prepared, lams: Iterable[float], solver: Any) -> Iterator[E
     found = None
     for count, lam in enumerate(lams):
         with shown(False):
-            (found,) = solve_path(problem, [float(lam)], solver, tol=TOL, start=found)
+            (found,) = solve_path(
+                problem, [float(lam)], solver, tol=TOL, start=found, certify=False
+            )
         if problem.nonconvex and not found.solution.converged and count > 1:
             return  # It has broken down, and would at any smaller lam.
         yield found

@@ -138,7 +138,8 @@ class _Path:
         N, fit, short = len(problem.layout.nodes), None, 0
         total, count = np.zeros((N, N)), np.zeros(N)
         for lam in track(self._lams, STEPS, "Ranking"):
-            (fit,) = solve_path(problem, [lam], "auto", tol=paths.TOL, n_jobs=n_jobs, start=fit)
+            how: Any = {"tol": paths.TOL, "n_jobs": n_jobs, "certify": False}
+            (fit,) = solve_path(problem, [lam], "auto", start=fit, **how)
             if problem.nonconvex and not fit.solution.converged and count.any():
                 break  # It has broken down, and would at any smaller lam.
             noise = np.maximum(self._noise * np.linalg.norm(fit.residuals(), axis=0), 1e-300)
@@ -151,7 +152,15 @@ class _Path:
                 break
         paths.warn_if_short(short)
         np.fill_diagonal(total, 0)
-        return total / count
+        return total / count * _in_deviations(problem.design)
+
+
+def _in_deviations(design: Design) -> Array | float:
+    """Return by how many of its standard deviations a unit of log-odds or log-rate moves a node."""
+    if design.start is None or not design.data_fit.offers("_working"):
+        return 1.0
+    slopes = design.data_fit.working(design.baseline)[1].mean(0)
+    return slopes / np.maximum(design.Y.std(0), 1e-300)
 
 
 def _first_residual(design: Design) -> Array:

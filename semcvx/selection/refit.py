@@ -50,8 +50,9 @@ class Refit:
     roots: Array | None
 
     @classmethod
-    def of(cls, problem: Prepared, gamma: float, design: Design, weights: Any = None) -> Self:
-        """Prepare the refits of a problem on a design of its groups, with weights for the entries."""
+    def of(cls, problem: Prepared, gamma: float, design: Any = None, weights: Any = None) -> Self:
+        """Prepare the refits of a problem, or of another design of its groups with its weights."""
+        design = design or problem.on_samples
         encoding, weights = problem.encoding, design.weights if weights is None else weights
         rotations = []
         for (_, values), span in zip(encoding.columns, design.layout.spans, strict=True):

@@ -19,8 +19,8 @@ def admm(problem: Composite, w: Array, **memory: Array) -> Iterator[State]:
         Ξ ← Ξ + ρ (W - Γ)
 
     A sum of terms that has no prox is split into pieces, and each piece has its own Γ and Ξ along
-    the first axis. The paper's model has one piece. A loss whose gradient has no Lipschitz constant,
-    or that has no gradient, is split off too: see `with_split_loss`.
+    the first axis. The paper's model has one piece. A loss is split off too if it has no gradient,
+    or none with a Lipschitz constant: see `with_split_loss`.
 
     Examples
     --------

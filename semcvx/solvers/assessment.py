@@ -90,7 +90,7 @@ def recertify(design: Design, given: Solution, lam: float, tol: float) -> Certif
     found = against(objective - np.sum(own.excess), own.certified)
     if not found.within(tol, design.floor.sum()) and np.isfinite(objective):
         smooth = design.data_fit.offers("gradient")  # Under a kink, the point is no head start.
-        brief = method._replace(max_iter=method.max_iter // (POLISH if smooth else 1))
+        brief = method._replace(max_iter=method.max_iter // (POLISH if smooth else POLISH // 4))
         with suppress(SolverError):  # Then the first bound stands.
             (better,) = solve_chunk(
                 design, np.arange(W.shape[1]), [lam], brief, tol / (10 if smooth else 2), W

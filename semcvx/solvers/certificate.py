@@ -2,7 +2,7 @@
 
 For θ with Zᵀθ = 0, and shares V_k of Fᵀθ, one for each term, that add up on the allowed edges,
 
-    D = ⟨θ, Y⟩ - ℓ*(θ) - Σ_k g_k*(V_k)
+    D = ⟨θ, Y - offset⟩ - ℓ*(θ) - Σ_k g_k*(V_k)
 
 is at most the optimum. θ is minus the gradient of the loss, and each term's prox gives its share.
 Whatever is left over goes to an anchor: a term that knows its dual norm or its conjugate. Then θ
@@ -54,6 +54,9 @@ def certify(problem: Composite, state: State, *, tol: float, repair: bool = True
         excess, certified = np.where(np.isfinite(lower), np.abs(objective - lower), np.inf), True
     else:
         excess, certified = estimate(problem, w, objective, shares, left, tol), False
+        if "S" in state.memory:  # θ is a subgradient at ADMM's copy S, and not at the prediction.
+            S, P, loss = state.memory["S"], A.predict(w), design.data_fit.value
+            excess += np.abs(loss(P) - loss(S) + inner(theta, P - S, design.separable))
     return Certificate(objective, excess if inside else np.full_like(excess, np.inf), certified)
 
 
@@ -100,6 +103,7 @@ def _dual(problem: Composite, theta: Array, shares: list[Share]) -> _Dual | None
     ]
     others = [share for share in shares if share.operand not in anchors]
     price = sum(share.conjugate(apart) for share in others)
+    price += 0 if design.offset is None else inner(theta, design.offset, apart)
     penalties = [o for o, _, _ in others if not isinstance(o.term, Constraint)]
     least = sum(o.cost(o.prox(zero, 1e12 / o.weight), apart) for o in penalties)
     tails = design.tail[:, None] * (theta**2).sum(0) * design.allowed

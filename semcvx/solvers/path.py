@@ -131,13 +131,16 @@ def _by_prox(
 def _without_dust(
     problem: Composite, w: Array, found: Certificate, tol: float
 ) -> tuple[Array, Certificate]:
-    """Drop tiny blocks where that costs nothing: split terms and conic solvers only approach zero."""
+    """Drop tiny blocks where that costs nothing. Split terms and conic proxes only near zero."""
     design, best, lower = problem._design, w, found.objective - found.excess
     D = design.F.shape[1]
     norms = design.layout.spread(Coefficients(w[:D], design.layout).norms)
     for share in (*10.0 ** np.arange(-7, -2), 1):
         clean = np.vstack([w[:D] * (norms > share * norms.max()), w[D:]])
         objective = problem._objectives(clean)
+        if share == 1 and objective.sum() < found.objective.sum() + abs(found.objective.sum()) / 10:
+            clean = with_best_inputs(problem._map, 0 * w[:D]).w
+            objective = problem._objectives(clean)
         trial = found._replace(objective=objective, excess=np.maximum(objective - lower, 0))
         # The empty network need only be within the tolerance, so that lam_max gives it.
         good = share == 1 or objective.sum() <= found.objective.sum()

@@ -218,7 +218,7 @@ class Penalty(Term):
         columns, `step` may hold a number for each, and so may what they return.
 
     A penalty that is not convex has ``value(w)`` and ``around(w)`` in place of `expression`. The
-    second returns a convex penalty that, up to a constant, equals g at w and lies above it elsewhere.
+    second returns a convex penalty that, up to a constant, equals g at w and is nowhere below.
 
     Examples
     --------
@@ -361,7 +361,7 @@ def value_of(term: Term, point: Array, layout: Layout, Y: Any = None) -> Any:
 def least(
     term: Term, point: Array, layout: Layout, held: Collection[str] | None = ()
 ) -> tuple[Any, dict[str, Array]]:
-    """Return a term's expression at a point, and the values of its own variables that make it least.
+    """Return a term's expression at a point, and the best values of its own variables there.
 
     The variables that are named in `held`, or all if it is None, stay where `own.start` puts them.
     """

@@ -13,7 +13,7 @@ from semcvx.terms.quantities import Current
 
 @dataclass(frozen=True)
 class MCP(Penalty):
-    """g = Σ_ij p(‖K_i^½ α_ij‖), whose slope falls from 1 at zero, so strong edges are barely shrunk.
+    """g = Σ_ij p(‖K_i^½ α_ij‖), whose slope falls from 1, so strong edges are barely shrunk.
 
         p′(u) = floor + (1 - floor) max(1 - u / knee_i, 0),      knee_i = gamma lam / ‖K_i‖₂.
 

@@ -12,7 +12,7 @@ class Cone:
     """The projection is w + Dᵀμ, where μ ≥ 0 makes that shortest.
 
     While the same rows of D stay active, it is a linear map. So that map is kept for each target
-    and tried first, for all of them at once. Nonnegative least squares finds it anew where it fails.
+    and tried first, for all of them at once. Where it fails, nonnegative least squares finds it.
     """
 
     def __init__(self, D: Array, targets: int) -> None:

@@ -14,6 +14,7 @@ from semcvx.terms.quantities import Variables
 
 ROUNDING = 1e-13  # A dual point may be so far outside its domain.
 LARGEST = 300.0  # No rate is near the exponential of this, and its square does not overflow.
+WIDEST = 40  # The largest range of an offset.
 LEAST_VARIANCE = 1e-3  # Least squares that stands in for the loss gives no entry less weight.
 
 
@@ -50,7 +51,7 @@ class Logistic(Loss):
     def prox(self, R: Array, step: Array | float, Y: Array) -> Array:
         """Solve m = m₀ + step σ(-m) for the margin m = ±p, by Newton's method.
 
-        From m = 0 the equation is convex or concave all the way to its root, so it never overshoots.
+        From m = 0 the equation is convex or concave all the way to its root, so no step overshoots.
         """
         sign = 2 * Y - 1
         first, m = sign * (Y - R), np.zeros_like(R)
@@ -122,12 +123,19 @@ class Poisson(Loss):
     separable = True
     raw_targets = True
     _domain = "counts, which are not negative"
+    _axes = ()  # The labels of an offset that came from pandas.
 
     def __post_init__(self) -> None:
         if self.offset is not None:
             values = np.asarray(self.offset)
             if values.ndim > 2 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
                 raise InputError("The offset must be finite numbers, one for each row or entry.")
+            if values.ndim and np.ptp(values, axis=0).max() > WIDEST:
+                raise InputError(
+                    f"The offset spans more than {WIDEST}, so rates would differ by a factor of "
+                    f"over 1e17. It is added to the log of the rate: pass np.log of the exposure."
+                )
+            vars(self)["_axes"] = getattr(self.offset, "axes", self._axes)
             object.__setattr__(self, "offset", _frozen(values.astype(float).tolist()))
 
     def __repr__(self) -> str:

@@ -17,10 +17,12 @@ from semcvx.terms.own import put
 from semcvx.terms.penalties import basis_error
 from semcvx.terms.quantities import Variables, variables
 
-STANDARDISED = (
-    " If it needs v.Y to be positive, or 0 and 1, set raw_targets = True in the class, so that the "
-    "targets are not standardised."
-)
+# What to add for a loss, by its `raw_targets`.
+SIGNS = {
+    False: " If it needs v.Y to be positive, or 0 and 1, set raw_targets = True in the class, so "
+    "that the targets are not standardised.",
+    True: " If it needs v.Y to be positive, or 0 and 1, give it a table of such values.",
+}
 SYMMETRIC = (
     "log_det",
     "lambda_max",
@@ -172,13 +174,19 @@ def state(term: Term, v: Variables) -> list[Any]:
         if isinstance(term, Constraint):
             if not isinstance(piece, cp.constraints.constraint.Constraint):
                 raise InputError(f"{name}.expression must return CVXPY constraints: v.norms <= 1.")
-        elif not isinstance(piece, cp.Expression) or not piece.is_scalar():
+        elif not isinstance(piece, cp.Expression):
+            raise InputError(
+                f"{name}.expression must return a scalar in CVXPY, not {piece!r:.40}. Look for a "
+                "missing return, or for an empty sum, as over conditions that the data lack."
+            )
+        elif not piece.is_scalar():
             raise InputError(f"{name}.expression must return a scalar in CVXPY: use cp.sum.")
         if not (piece.is_dcp() if isinstance(term, Constraint) else piece.is_convex()):
             raise InputError(
                 f"{name} is not convex by the rules of disciplined convex programming. Build it "
-                "from convex atoms, such as cp.norm, cp.abs and cp.maximum."
-                + (STANDARDISED if isinstance(term, Loss) and not term.raw_targets else "")
+                "from convex atoms, such as cp.norm, cp.abs and cp.maximum. If it is not convex at "
+                "all, write value and around in place of expression."
+                + (SIGNS[bool(term.raw_targets)] if isinstance(term, Loss) else "")
             )
     return pieces
 

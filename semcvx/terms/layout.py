@@ -156,6 +156,10 @@ class Layout:
         """Given a number for each group and node, put that of j → i in the place of i → j."""
         return values[self.views].mT.reshape(values.shape)
 
+    def reverse_of(self, g: int, j: int) -> tuple[int, int]:
+        """Return the group and the target of j → i, given those of i → j."""
+        return int(g - self.source[g] + j), int(self.source[g])
+
     def per_group(self, matrix: Array) -> Array:
         """Turn a nodes × nodes matrix into a groups × targets one."""
         return matrix[self.source[:, None], self.targets]

@@ -1,6 +1,6 @@
 """The likelihood of a structural equation model, with its Jacobian term, and its convex model."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +49,7 @@ class Likelihood(Loss):
     _: KW_ONLY
     heavy_tails: bool = False
     # Once bound: the slope of each feature on each sample, where its group acts at once.
-    _slopes: Any = field(default=None, init=False, repr=False, compare=False)
+    _slopes = np.zeros((0, 0))
 
     expression = not_convex
 
@@ -74,7 +74,7 @@ class Likelihood(Loss):
         """Bound h by a parabola, linearise the log-determinant, and add a proximal term.
 
         With B_t the inverse of the Jacobian, -log det has the slope B_t[j, i] in J_t[i, j]. Its
-        curvature is about B_t[i, i]², and the proximal term has `damping` times that.
+        curvature is about ‖B_t[:, i]‖², and the proximal term has `damping` times that.
         """
         layout, rho, kept = w._layout, _precision(w), _kept(w._layout)
         B, r = np.linalg.inv(self._jacobians(w)), rho * w.Y - w.prediction
@@ -83,7 +83,7 @@ class Likelihood(Loss):
         for i, span, block, possible in zip(
             layout.source, layout.spans, w.blocks, layout.possible, strict=True
         ):
-            root = np.sqrt(w.damping) * np.maximum(np.abs(diagonal[:, [i]]), 1e-3 / rho[i])
+            root = np.sqrt(w.damping) * np.linalg.norm(B[:, :, i], axis=1, keepdims=True)
             acts = self._slopes[:, span].any(1, keepdims=True)
             Q, S = np.linalg.qr(root * self._slopes[:, span])
             rows.append(S)

@@ -48,6 +48,8 @@ class Mixed(Loss):
             raise InputError("Mixed takes a dict from nodes to losses: {'a': sc.Logistic()}.")
         object.__setattr__(self, "losses", tuple(dict(self.losses).items()))
         for loss in [loss for _, loss in self.losses] + [self.default or CONTINUOUS]:
+            if isinstance(loss, type):
+                raise InputError(f"Mixed takes losses, not their classes. Write {loss.__name__}().")
             plain = isinstance(loss, Loss) and is_builtin(loss) and callable(loss.prox)
             if not plain or (isinstance(loss, LeastSquares) and loss != CONTINUOUS):
                 raise InputError(

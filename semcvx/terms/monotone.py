@@ -79,7 +79,7 @@ class Cones(Monotone):
 
     def prox(self, w: Coefficients, step: Array | float, memory: Any = None) -> Array:
         """Project each block on its cone. `memory` keeps a `Cone` for each group between calls."""
-        U, signs = w.W.copy(), w._layout.per_group(self.signs.values)
+        U, signs = w.W.copy(), w._layout.per_group(self.signs.values) * w._layout.possible
         memory = {} if memory is None else memory
         for g, (D, rows) in enumerate(zip(self.steps, w._layout.spans, strict=True)):
             lengths = np.linalg.norm(U[rows], axis=0)

@@ -1,5 +1,6 @@
 """What a loss makes of each column of Y: its domain, its units, its link and its offset."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,11 @@ class Outcomes(NamedTuple):
                 raise InputError(
                     f"{member._name} needs {member._domain}, but column "
                     f"{Y.columns.tolist()[columns[place]]!r} has {values[row, columns[place]]:g} "
-                    f"in row {Y.index.tolist()[row]!r}. Recode the column, or give it a loss of "
-                    "its own with Mixed (--variant mixed)."
+                    f"in row {Y.index.tolist()[row]!r}. Recode the column, leave out any "
+                    "--transform, or give it a loss of its own with Mixed (--variant mixed)."
                 )
             if isinstance(member, Poisson) and _has_offset(member):
+                _require_same_order(member._axes, Y)
                 offset = np.zeros(Y.shape) if offset is None else offset
                 offset[:, columns] = _offset_of(member.offset, Y.shape)[:, columns]
         return cls(losses, offset)
@@ -73,6 +75,15 @@ def _offset_of(given: Array, shape: tuple[int, ...]) -> Array:
             f"for each entry. Its shape is {values.shape}."
         )
     return np.broadcast_to(values[:, None] if values.ndim == 1 else values, shape)
+
+
+def _require_same_order(axes: Sequence[pd.Index], Y: pd.DataFrame) -> None:
+    for given, wanted in zip(axes, Y.axes, strict=False):
+        if set(given) == set(wanted) and not given.equals(wanted):
+            raise InputError(
+                "The offset is matched to Y by position, and its labels are in another order. "
+                "Pass offset.reindex(Y.index), or offset.reindex_like(Y) for a table."
+            )
 
 
 def _has_offset(loss: Loss) -> bool:

@@ -3,6 +3,7 @@
 import re
 from ast import literal_eval
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from inspect import getattr_static
 from itertools import count, product
 from typing import Any
@@ -14,7 +15,7 @@ from semcvx._base.errors import InputError
 from semcvx.kernels import Gaussian, Linear, Polynomial
 from semcvx.model import SEM, Problem
 from semcvx.model.data.table import Table
-from semcvx.terms import Constraint, GroupLasso, LeastSquares, Loss, Penalty
+from semcvx.terms import Constraint, GroupLasso, LeastSquares, Logistic, Loss, Penalty
 from semcvx.terms.base import Term, summands
 from semcvx.terms.edges import EdgeValues
 from semcvx.testing.fault import Fault
@@ -68,7 +69,9 @@ def _with_named_nodes(model: SEM, M: int, N: int, C: int, seed: int) -> Problem:
     named: list[Hashable] = []
     while True:
         try:
-            return Problem(model, _table(M, N, C, named, seed))
+            table = _table(M, N, C, named, seed)
+            binary = isinstance(model.loss, Logistic)
+            return Problem(model, replace(table, Y=table.Y % 2) if binary else table)
         except InputError as error:
             asked = re.search(r"Unknown node (.+?)\. (Did you mean|Choose from)", str(error))
             if asked is None or (name := literal_eval(asked[1])) in named:

@@ -13,7 +13,7 @@ from semcvx.model import SEM, Prepared, Problem, prepared, with_terms
 from semcvx.model.declaration import kernels_of
 from semcvx.solvers.proximal.splitting import Operand, shrink, split
 from semcvx.terms import Coefficients, Constraint, Loss, Penalty, Variables
-from semcvx.terms.base import Sum, Summand, Term
+from semcvx.terms.base import Sum, Summand, Term, summands
 from semcvx.testing import methods, small_problems
 from semcvx.testing.fault import Fault, running
 from semcvx.testing.separable import separable
@@ -100,6 +100,12 @@ def _require(term: Any, model: Any, problem: Any) -> None:
     if not isinstance(term, Loss | Penalty | Constraint):
         remedy = f"Write {term.__name__}()." if isinstance(term, type) else "Subclass one of them."
         raise InputError(f"{term!r} is not a Loss, a Penalty or a Constraint. {remedy}")
+    for part in summands(term):
+        if part.term.around:
+            raise InputError(
+                f"{part.name} is not convex, so it has no expression. Check the convex term that "
+                "its around returns, or validate problem.around(fit)."
+            )
     if not isinstance(model, SEM | None) or not isinstance(problem, Problem | None):
         raise InputError("model= takes an SEM, and problem= takes what SEM.problem returns.")
     if model is not None and problem is not None:

@@ -70,7 +70,7 @@ def validate(
     design = prepared(problem).design
     if solvers is None:
         second = ["clarabel" if reference.lower() == "scs" else "scs"]
-        solvers = [method.name for method in able(design) if design.has_gradients] or second
+        solvers = [method.name for method in able(design)] or second
     solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else list(solvers)
     if not solvers:
         raise InputError("The list of solvers is empty. Leave it out to check all that apply.")

@@ -116,7 +116,8 @@ def test_out_writes_each_format_and_nothing_to_stdout(run):
 def test_every_variant_fits_and_validates(name, run):
     made = sc.datasets.for_variant(name, samples=16)
     made.Y.assign(group=made.conditions).dropna(axis=1).to_csv("Y.csv", index=False)
-    line = f"Y.csv --variant {name} --lam 1" + " --conditions group" * (name == "fused")
+    lam = "60%" if name == "likelihood" else 1  # So few samples let a small lam break it down.
+    line = f"Y.csv --variant {name} --lam {lam}" + " --conditions group" * (name == "fused")
     if made.X is not None:
         made.X.to_csv("X.csv", index=False)
         line += " --exog X.csv"

@@ -163,8 +163,8 @@ def rewritten(path, **changes):
 
 def test_newer_and_damaged_files(path, write):
     save(fitted(sc.SEM(sc.Linear())), path)
-    with pytest.raises(sc.InputError, match=r"version 3.*Upgrade"):
-        load(rewritten(path, version=3))
+    with pytest.raises(sc.InputError, match=r"version 4.*Upgrade"):
+        load(rewritten(path, version=4))
     for changes in {"model": {"is": "os.system"}}, {"blocks": None}, {"format": "other"}:
         with pytest.raises(sc.InputError, match="changed"):
             load(rewritten(path, **changes))

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.special import kl_div
 
-from semcvx import variants
+from semcvx import Linear, variants
 from semcvx.datasets import for_variant
 from semcvx.metrics import score
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
+SHARES = np.geomspace(0.9, 0.2, 10)
 
 
 def simulate(name, seed, nodes=10, samples=200):
@@ -163,3 +165,65 @@ def test_subspace_recovers_the_clusters(seed):
     data = simulate("subspace", seed, nodes=40, samples=10)
     same = solve(variants.subspace(), data, 0.05).clusters(2) == data.labels
     assert same.all() or not same.any()
+
+
+@pytest.mark.parametrize("name", ["logistic", "poisson", "mixed"])
+def test_a_link_predicts_new_samples_in_range_and_better(name, seed):
+    data, model = simulate(name, seed, samples=400), variants.get(name, kernel=Linear())
+    new = data.Y[200:], data.X[200:]
+    linked, plain = (
+        (problem := m.problem(data.Y[:200], data.X[:200])).solve(0.05 * problem.lam_max, tol=1e-4)
+        for m in (model, variants.linear())
+    )
+    counted = data.details["kinds"].index[data.details["kinds"] != "continuous"]
+    Y, mean, line = (T[counted] for T in (new[0], linked.predict(*new), plain.predict(*new)))
+    assert mean.min(axis=None) > 0 > line.min(axis=None)
+    # Half the Poisson deviance is a proper score for any mean that is not negative.
+    assert kl_div(Y, mean).to_numpy().sum() < kl_div(Y, line.clip(lower=1e-6)).to_numpy().sum()
+    assert score(linked.strength, data.truth).auroc > 0.85
+
+
+def test_quantile_finds_edges_under_noise_that_has_no_mean(seed):
+    data, linear = simulate("quantile", seed, nodes=8, samples=120), {"standardize": False}
+    median, mean = (m.replace(**linear) for m in (variants.quantile(), variants.kernel()))
+    assert ranking(median, data) > ranking(mean, data) + 0.2
+
+
+def test_monotone_curves_rise_where_free_ones_wiggle(seed):
+    data = simulate("monotone", seed, nodes=6, samples=80)
+
+    def largest_fall(model):
+        fit = solve(model, data, 0.05)
+        pairs = fit.edges[["source", "target"]].to_numpy()
+        return -min(np.diff(fit.function(i, j, np.sort(data.Y[i]))).min() for i, j in pairs)
+
+    assert largest_fall(variants.monotone()) < 1e-8 < 1e-2 < largest_fall(variants.kernel())
+    assert score(solve(variants.monotone(), data).strength, data.truth).recall == 1
+
+
+def test_undirected_keeps_both_directions_or_neither(seed):
+    data = simulate("undirected", seed)
+    pairs, free = (solve(m, data).strength for m in (variants.undirected(), variants.kernel()))
+    assert (pairs > 0).equals(pairs.T > 0)
+    assert not (free > 0).equals(free.T > 0)
+    assert score(pairs, data.truth).average_precision > 0.85
+
+
+def test_hub_pools_the_evidence_of_a_sources_weak_edges(seed):
+    data, line = simulate("hub", seed, nodes=20, samples=100), {"kernel": Linear()}
+    assert best_f1(variants.hub(**line), data, SHARES) > best_f1(variants.linear(), data, SHARES)
+
+
+def test_mcp_shrinks_strong_edges_less_than_the_lasso(seed):
+    data = simulate("mcp", seed)
+    weights = data.details["edges"].weight.to_numpy()
+
+    def error(model):
+        return np.abs(on_edges(solve(model, data, 0.15).matrix("coefficient"), data) - weights)
+
+    assert np.median(error(variants.mcp())) < 0.7 * np.median(error(variants.linear()))
+
+
+def test_likelihood_tells_an_edge_from_its_reverse_without_inputs(seed):
+    data, model = simulate("likelihood", seed, samples=300), variants.likelihood()
+    assert ranking(model, data) > ranking(variants.kernel(kernel=model.kernel), data) + 0.05

@@ -116,7 +116,7 @@ def test_every_built_in_convex_term_has_a_snippet():
         for kind in kinds
         if vars(kind).get("expression") not in (None, not_convex, Term.expression)
         and not kind.__module__.startswith("semcvx.terms.derived")  # Only solvers get these.
-        and kind.__module__.startswith("semcvx.")
+        and kind.__module__.startswith("semcvx.terms")
         and getattr(sys.modules[kind.__module__], kind.__name__, None) is kind
     }
     # The first three hold other terms, and the last is refused.

@@ -160,9 +160,9 @@ class Largest(sc.Penalty):
         return cp.max(v.norms) + cp.sum(v.norms)
 
 
-def test_a_term_that_only_cvxpy_knows_is_cross_validated_and_thinned():
+def test_a_penalty_of_ones_own_is_cross_validated_and_thinned():
     fit = sc.infer(*chain(40), model=LINEAR.replace(penalty=Largest()))
-    assert (fit.selection.method, fit.solver) == ("cv", "clarabel")
+    assert (fit.selection.method, fit.solver) == ("cv", "apg")
     assert "ignore Largest" in fit.selection.summary
     assert pairs(fit.edges) == {("a", "b"), ("b", "c")}
 

@@ -16,7 +16,8 @@ from semcvx.testing import check_term
 
 WEIGHTS = np.random.default_rng(0).uniform(0.2, 3, (5, 5))
 NORM = {"value", "prox", "dual_norm", "separable"}
-SMOOTH = {"value", "gradient", "curvature", "conjugate", "separable"}
+KINKED = {"value", "prox", "conjugate", "separable"}
+SMOOTH = KINKED | {"gradient", "curvature"}
 SET = {"prox", "separable"}
 BUILT_IN = [
     (sc.GroupLasso(), NORM),
@@ -32,6 +33,15 @@ BUILT_IN = [
     (sc.LeastSquares(), SMOOTH),
     (sc.LeastSquares(weights=[3, 0, 1, 0.2, 1, 2, 1], forgetting=0.9), SMOOTH),
     (sc.Huber(0.7), SMOOTH),
+    (sc.Quantile(0.3), KINKED),
+    (sc.SquareRoot(), KINKED),
+    (sc.Logistic(), SMOOTH),
+    (sc.Poisson(), KINKED | {"gradient"}),
+    (sc.Hubs(), NORM - {"separable"}),
+    (sc.Undirected(), NORM - {"separable"}),
+    (sc.Monotone(), SET),
+    (sc.Symmetric(), {"prox"}),
+    (sc.Mixed(), {"separable"}),
     (sc.Forbid([("a", "b"), ("c", "a")]), SET),
     (sc.Sources([7, 1]), SET),
     (sc.Tiers([["a", "b"], ["c"], ["d", "e"]]), SET),
@@ -54,7 +64,7 @@ def test_a_built_in_term_passes(term, expected):
 def test_no_built_in_term_is_left_out():
     public = {getattr(sc, name) for name in sc.__all__ if isinstance(getattr(sc, name), type)}
     terms = {cls for cls in public if issubclass(cls, Term)} - {sc.Loss, sc.Penalty, sc.Constraint}
-    assert terms == {type(term) for term, _ in BUILT_IN}
+    assert terms - {sc.MCP, sc.Likelihood} == {type(term) for term, _ in BUILT_IN}
 
 
 @pytest.mark.parametrize(
@@ -350,3 +360,9 @@ def test_rounding_in_the_expression_is_not_taken_for_a_wrong_gradient():
 
     assert "gradient" in str(check_term(Softplus()))
     assert "gradient" in str(check_term(Linex()))
+
+
+@pytest.mark.parametrize("term", [sc.MCP(), sc.Likelihood(), sc.Ridge() + sc.MCP()], ids=repr)
+def test_a_term_that_is_not_convex_has_no_expression_to_be_checked_against(term):
+    with pytest.raises(sc.InputError, match=r"not convex.*around"):
+        check_term(term)

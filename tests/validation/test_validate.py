@@ -7,18 +7,21 @@ from semcvx.reference import backend
 
 DATA = sc.datasets.forward(5, 40)
 PROBLEM = sc.SEM(sc.Polynomial(2)).problem(DATA.Y, DATA.X)
+NOT_NEWTON = dict.fromkeys(["fused", "low-rank", "quantile"], "admm") | dict.fromkeys(
+    ["robust", "logistic", "poisson", "mixed", "monotone", "undirected", "hub"], "apg"
+)
 
 
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
 def test_every_variant_has_a_hand_written_solver_that_agrees_with_cvxpy(name):
-    data = sc.datasets.for_variant(name, samples=30)
+    data = sc.datasets.for_variant(name, samples=48 if name == "likelihood" else 30)
     problem = sc.variants.get(name).problem(data.Y, data.X, conditions=data.conditions)
     lam = 0.2 * problem.lam_max
     report = sc.validate(problem, lam, solvers=["auto"])
     assert report.passed, report
     fit = report.fits["auto"]
-    assert fit.solver == {"robust": "apg", "fused": "admm", "low-rank": "admm"}.get(name, "newton")
-    assert fit.objective == pytest.approx(problem.to_cvxpy(lam).solve("CLARABEL"), rel=1e-6)
+    assert fit.solver == NOT_NEWTON.get(name, "newton")
+    assert fit.objective == pytest.approx(fit.problem.to_cvxpy(lam).solve("CLARABEL"), rel=1e-6)
 
 
 def test_the_table_has_a_row_for_each_solver_and_scores_against_the_truth():

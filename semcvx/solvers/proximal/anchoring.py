@@ -61,7 +61,9 @@ class Anchored:
             for penalty, copy, multiplier in (("sigma", *PARTS[:2]), ("rho", *PARTS[2:])):
                 primal, dual = (self._size(m[k] - m[f"anchor {k}"]) for k in (copy, multiplier))
                 if_both = (dual + 1e-300) / (primal + 1e-300) / m[penalty] ** 2
-                factor = np.where(ends, if_both.clip(1e-2, 1e2) ** 0.25, 1)
+                # The copy of an exact fit stays put, and says nothing about the ratio.
+                moved = ends & ((primal > 0) | (copy == "z"))
+                factor = np.where(moved, if_both.clip(1e-2, 1e2) ** 0.25, 1)
                 m[penalty] = (m[penalty] * factor).clip(
                     *np.outer([1e-6, 1e6], m[f"usual {penalty}"])
                 )

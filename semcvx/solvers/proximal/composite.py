@@ -42,7 +42,7 @@ class Composite:
 
     @cached_property
     def lipschitz(self) -> float:
-        """L, with ‖∇f(u) - ∇f(w)‖ ≤ L ‖u - w‖. Where there is none, as for counts, a first guess."""
+        """L, with ‖∇f(u) - ∇f(w)‖ ≤ L ‖u - w‖. A first guess, if there is none, as for counts."""
         return self._design.curvature * self._design.spectral
 
     def gradient(self, w: Array) -> Array:

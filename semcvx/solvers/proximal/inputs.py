@@ -9,6 +9,7 @@ from semcvx._base.types import Array
 from semcvx.solvers.proximal.linear_map import LinearMap
 
 STEPS, TRIALS = 500, 100  # Of BFGS, and of each line search.
+NEAR = 1e4  # A gradient that stalls within this factor of its aim has come near.
 ROUNDS = 30  # Of the method of multipliers.
 
 
@@ -62,7 +63,8 @@ def _least(
     # Each row of x is a problem of its own: one target's coefficients, or those of all.
     x = c.T if A.design.separable else c.T.reshape(1, -1)
     sizes = np.linalg.norm(descent(edges + A.combine(c)).T.reshape(len(x), -1), axis=1)
-    rounding = 1e-15 * curvature * np.abs(edges.T).reshape(len(x), -1).max(1)
+    # A loss is given the residual, which has the rounding of both Y and the prediction.
+    rounding = 1e-15 * curvature * (np.abs(edges) + np.abs(A.design.Y)).T.reshape(len(x), -1).max(1)
     x, found = _bfgs(gradient, x, 1 / curvature, 1e-13 * sizes + rounding)
     return x.reshape(c.shape[::-1]).T, found
 
@@ -70,12 +72,21 @@ def _least(
 def _bfgs(
     gradient: Callable[[Array], Array], x: Array, step: float, enough: Array
 ) -> tuple[Array, bool]:
-    """Bring the gradient of each row's convex function down to a length of `enough`."""
+    """Bring the gradient of each row's convex function down to a length of `enough`.
+
+    Rounding can end the progress before that, as where a covariate separates binary data and its
+    coefficient grows without end. A row then stops, and counts as found if it has come near.
+    """
     identity, g = np.eye(x.shape[1]), gradient(x)
     H = np.tile(step * identity, (len(x), 1, 1))
+    least, stalls = np.full(len(x), np.inf), np.zeros(len(x))
     for _ in range(STEPS):
-        if not (live := np.linalg.norm(g, axis=1) > enough).any():
+        length = np.linalg.norm(g, axis=1)
+        stalls = np.where((length < least / 2) | (length > NEAR * enough), 0, stalls + 1)
+        least = np.where(stalls, least, length)
+        if not (live := (length > enough) & (stalls < 4)).any():
             return x, True
+        H[np.vecdot(g, (H @ g[..., None])[..., 0]) <= 0] = step * identity  # Spoilt by rounding.
         d = -(H @ g[..., None])[..., 0] * live[:, None]
         s = d * _line_search(gradient, x, d, np.vecdot(g, d))[:, None]
         x, previous = x + s, g

@@ -1,8 +1,9 @@
 """The map A from an iterate w to its prediction, and least squares on it.
 
 A_j = P_j F, where P_j = I - Q_j Q_jᵀ projects off the target's unpenalised columns, and I is
-zero for a sample that the target leaves out. Under least squares that eliminates the inputs and the intercept exactly. Under any other loss their
-coefficients stay, as q more rows of w, scaled so that one step size suits all rows.
+zero for a sample that the target leaves out. Under least squares that eliminates the inputs and the
+intercept exactly. Under any other loss their coefficients stay, as q more rows of w, scaled so that
+one step size suits all rows.
 """
 
 import numpy as np

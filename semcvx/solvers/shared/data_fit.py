@@ -147,7 +147,7 @@ class DataFit:
             )
         # It sums each column, here of one entry.
         entries = function(U.reshape(1, -1), self.Y.reshape(1, -1), self.layout).reshape(U.shape)
-        return inner(np.ones(U.shape) * self.weights, entries, self.apart)
+        return inner(np.asarray(self.weights), entries, self.apart)
 
 
 def inner(A: Array, B: Array, apart: bool) -> Array:

@@ -203,9 +203,12 @@ class Design:
         """The objective below which a relative gap is only rounding error."""
         rounding = 1e-20 * np.einsum("mj,mj->j", self.Y, self.Y)
         empty = np.nan_to_num(np.abs(self.data_fit.value(self.baseline)), posinf=0)
-        # Under a link, a column of zeros has the loss 0 only in the limit.
-        share = 1e-10 if self.start is None else 1e-5
-        return share * empty + (rounding if self.separable else rounding.sum())
+        rounding = rounding if self.separable else rounding.sum()
+        if self.start is None:
+            return 1e-10 * empty + rounding
+        # Under a link, a column of zeros has the loss 0 only in the limit. A log-likelihood is
+        # about 1 for each sample, however poor the baseline may be.
+        return 1e-5 * np.minimum(empty, len(self.Y)) + rounding
 
     def penalised(self, W: csc_array) -> csc_array:
         """Return W without the known edges, and without any that are ruled out."""

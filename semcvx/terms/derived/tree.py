@@ -17,7 +17,7 @@ class Parts(NamedTuple):
 
 
 def take_apart(expression: Any, x: Any) -> Parts:
-    """Put a variable in the place of each outermost atom that is not affine, and read the slopes."""
+    """Put a variable in place of each outermost atom that is not affine, and read the slopes."""
     import cvxpy as cp
 
     stand_ins: dict[int, tuple[Any, Any]] = {}
