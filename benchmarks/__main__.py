@@ -5,10 +5,12 @@
 
 NAME is one of
 
-    speed      beside adelie, celer and skglm; the paper's solvers; the share of the BLAS rate
-    scale      many samples, many nodes, two cores, the ground truth
-    accuracy   the recovery of known networks
-    paper      the paper's experiments
+    speed        beside adelie, celer and skglm; the paper's solvers; the share of the BLAS rate
+    scale        many samples, many nodes, two cores, the ground truth
+    expressions  terms that have only their expression, beside the whole problem in Clarabel
+    accuracy     the recovery of known networks
+    likelihood   the likelihood beside least squares, without inputs
+    paper        the paper's experiments
 """
 
 import sys
@@ -17,7 +19,7 @@ from importlib import import_module
 
 from semcvx import DataWarning
 
-NAMES = ("speed", "scale", "accuracy", "paper")
+NAMES = ("speed", "scale", "expressions", "accuracy", "likelihood", "paper")
 
 
 def main(argv: list[str]) -> int:

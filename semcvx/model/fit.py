@@ -14,6 +14,7 @@ from semcvx.model.data.new_samples import new_table
 from semcvx.model.ending import ending
 from semcvx.model.estimates import Estimate
 from semcvx.statement.solution import Solution, relative_gap
+from semcvx.terms.losses import LeftOut
 
 if TYPE_CHECKING:
     import networkx
@@ -118,7 +119,8 @@ class Fit:
     @cached_property
     def variables(self) -> dict[str, Array]:
         """The values of the variables that terms own, by name, in the model's units."""
-        return {name: np.array(value) for name, value in self._estimate.variables.items()}
+        found = self._estimate.variables
+        return {name: np.array(found[name]) for name in found if name != LeftOut.VARIABLE}
 
     @cached_property
     def dual(self) -> pd.DataFrame | None:

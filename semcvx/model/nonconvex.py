@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 
 from semcvx._base.errors import InputError
+from semcvx._base.identity import is_builtin
 from semcvx._base.types import Array
 from semcvx.model.declaration import Declaration
 from semcvx.solvers.shared.data_fit import DataFit
 from semcvx.statement.instance import Instance
 from semcvx.terms.base import Loss, Penalty, Setting, Sum, Summand, Term, summands, value_of
+from semcvx.terms.layout import Layout
 from semcvx.terms.likelihood import Likelihood, breakdown
 from semcvx.terms.quantities import Current
+
+NUDGE = 1e-6  # The length of the step over which slopes are compared.
+RULE = "It must have its term's slope at the point, and rise no less than the term from there."
 
 
 def nonconvex_terms(model: Declaration) -> list[Term]:
@@ -24,7 +29,7 @@ class Nonconvex:
     """The terms of such a model, bound to some samples."""
 
     def __init__(self, model: Declaration, setting: Setting) -> None:
-        self.model, self.layout = model, setting.layout
+        self.model, self.setting, self.layout = model, setting, setting.layout
         self.name = Summand(nonconvex_terms(model)[0]).name
         for term in nonconvex_terms(model):
             if not isinstance(term, Loss | Penalty) or not callable(term.value):
@@ -73,12 +78,34 @@ class Nonconvex:
         """Return why the sequence should not go on from this point, or nothing."""
         return breakdown(w) if isinstance(self.loss, Likelihood) else ""
 
-    def _scope(self, kernel: str | None) -> Any:
+    def too_steep(self, w: Current) -> str:
+        """Say so if a penalty's convex model rises faster from w than the penalty itself.
+
+        The sequence would then rest at a point from which the true objective still falls.
+        """
+        for term, _, kernel in self.penalty.parts:
+            if term.around and not is_builtin(term):
+                at, layout = self._on(w, kernel), self._scope(kernel)
+                convex = Sum(summands(term.around(at)))._bind(self.setting._replace(layout=layout))
+                noise = np.random.default_rng(0).normal(size=at.W.shape) * (at.W == 0)
+                for direction in (at.W, -at.W, noise * layout.spread(layout.possible)):
+                    near = at.moved(at.W + NUDGE * direction, at.prediction, at.variables, 1.0)
+                    true = np.sum(term.value(near)) - np.sum(term.value(at))
+                    rise = _total(convex, near.W, layout) - _total(convex, at.W, layout)
+                    if rise > true + 0.05 * abs(true) + NUDGE**1.5 * np.abs(direction).sum():
+                        return f"The model from {term._name}.around has the wrong slope. {RULE}"
+        return ""
+
+    def _scope(self, kernel: str | None) -> Layout:
         return self.layout if kernel is None else self.layout.take(self.layout.scope(kernel))
 
     def _on(self, w: Current, kernel: str | None) -> Current:
         W: Array = w.W[self.layout.rows(self.layout.scope(kernel))]
         return Current(W, self._scope(kernel), w.lam, w.prediction, w.variables, w.damping)
+
+
+def _total(penalty: Sum, W: Array, layout: Layout) -> float:
+    return sum(part.weight * np.sum(value_of(part.term, W, layout)) for part in penalty.parts)
 
 
 def _convex(term: Term, w: Current, kind: Any) -> Any:

@@ -48,7 +48,7 @@ class Prepared:
         if len(rows) < 2 or table.Y.shape[1] < 2:
             raise InputError(
                 f"A network needs at least 2 samples (rows) and 2 nodes (columns), beyond any "
-                f"lags, and there are {len(rows)} and {table.Y.shape[1]}."
+                f"lags in each series, and there are {len(rows)} and {table.Y.shape[1]}."
             )
         self.model, self.table, self.rows = model, table, rows
         with one_thread():

@@ -8,16 +8,14 @@ from semcvx._base.errors import SolverError
 from semcvx._base.progress import meter, shown
 from semcvx._base.types import Array
 from semcvx.model.estimates import Estimate
+from semcvx.model.nonconvex import RULE
 from semcvx.model.preparation import Prepared
 from semcvx.statement.solution import Solution
 from semcvx.terms.quantities import Current
 
 STEPS = 2000
 EASING, LEAST, MOST = 0.7, 1 / 16, 1e6  # Of the damping: after a good step, and its limits.
-RISES = (
-    "A step raised the objective however much it was damped. The convex model from around must "
-    "equal its term at the point, up to a constant, and lie above it elsewhere."
-)
+RISES = f"A step raised the objective however much its convex model was damped. {RULE}"
 
 Solve = Callable[[Prepared, float, Estimate | None], Estimate]
 
@@ -65,6 +63,7 @@ def descend(
                 break
     if last is None:
         raise SolverError(f"No step gave {terms.name} a finite value. Check its value method.")
+    remark = remark or terms.too_steep(here)
     if not step.solution.gap <= tol:
         remark = remark or "Its last step did not converge. Try another solver."
     found = Solution(

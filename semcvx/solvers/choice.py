@@ -19,7 +19,7 @@ from semcvx.terms.base import Summand
 
 CONIC = ("clarabel", "ecos", "scs")
 CONIC_PROXES = 2000  # The cap on iterations, if each of them solves a conic problem.
-WORK = 500  # Where the two routes took equally long: see `_whole_is_quicker`.
+WORK = 4000  # Where the two routes take about equally long: see `_whole_is_quicker`.
 PROBED = 64  # Where each target is a problem of its own, a prox is tried on so many.
 
 
@@ -91,7 +91,7 @@ def _method(name: str, design: Design) -> Method:
 def _whole_is_quicker(design: Design) -> bool:
     """Whether one conic problem of everything should beat ADMM with a conic problem in each step.
 
-    The first factorises a dense block for each target. The second needs hundreds of sparse solves.
+    The first factorises a dense block for each target. The second needs about 60 sparse solves.
     """
     (M, D), T = design.F.shape, len(design.Z)
     terms = [part.term for part in (Summand(design.loss), *design.parts) if part.term._conic]

@@ -218,7 +218,7 @@ class Penalty(Term):
         columns, `step` may hold a number for each, and so may what they return.
 
     A penalty that is not convex has ``value(w)`` and ``around(w)`` in place of `expression`. The
-    second returns a convex penalty that, up to a constant, equals g at w and is nowhere below.
+    second returns a convex penalty that, up to a constant, touches g at w from above.
 
     Examples
     --------

@@ -49,10 +49,12 @@ class Monotone(Constraint):
 
     def expression(self, v: Variables) -> list[Any]:
         signs, held = v._layout.per_group(self.signs.values) * v._layout.possible, []
-        for F, block, u, sign in zip(v._features, v.blocks, v.source_values.T, signs, strict=True):
+        groups = v._layout.names, v._features, v.blocks, v.source_values.T, signs
+        for name, F, block, u, sign in zip(*groups, strict=True):
             if sign.any() and len(steps := _steps(F, u, v._samples.counted)):
                 columns = np.flatnonzero(sign)
                 held.append(steps @ block[:, columns] @ np.diag(sign[columns]) >= 0)
+                held[-1].label = f"Monotone in {name}"
         return held
 
     def _bind(self, setting: Setting) -> Any:

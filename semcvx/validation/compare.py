@@ -62,9 +62,11 @@ def validate(
     """
     if str(reference).lower() not in CONIC:
         raise unknown("reference", reference, CONIC)
-    tol, note = positive("tol", tol), ""
+    tol, note, failures = positive("tol", tol), "", dict[str, str]()
     if prepared(problem).nonconvex:
-        stationary = problem.solve(lam, tol=tol)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            stationary = problem.solve(lam, tol=tol)
+        failures |= {} if stationary.converged else {"sequence": "Its fit is not stationary."}
         problem = problem.around(stationary)
         note = f"{stationary.message} What is checked is the convex step at that fit."
     design = prepared(problem).design
@@ -80,7 +82,6 @@ def validate(
     names = [f"{n} ({i + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)]
 
     rows, fits = [], {}
-    failures: dict[str, str] = {}
     row: dict[str, Any]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The report says it.

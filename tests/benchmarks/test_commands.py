@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[2]
     [
         ("scale --quick --parts truth samples", "scale.md"),
         ("speed --nodes 4 --parts blas first-order", "benchmarks.md"),
+        ("expressions --nodes 4 --samples 30", "benchmarks.md"),
+        ("likelihood --nodes 5 --seeds 1", "nonconvex.md"),
     ],
 )
 def test_a_small_run_rewrites_its_page(arguments, page, tmp_path):

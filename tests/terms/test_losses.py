@@ -164,7 +164,7 @@ def test_a_prox_meets_its_optimality_condition(p, power, count):
         Y, R = np.array([[float(y)]]), np.array([[y - p]])
         S = loss.prox(R, step, Y)
         slack = 1e-6 * (1 + abs(p) + step * (1 + y))
-        assert R - S == pytest.approx(step * loss.gradient(S, Y), abs=slack)
+        assert pytest.approx(step * loss.gradient(S, Y), abs=slack) == R - S
 
 
 def test_an_offset_that_is_no_logarithm_or_is_in_another_order_is_refused():

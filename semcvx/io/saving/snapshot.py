@@ -44,7 +44,7 @@ def take(fit: Fit) -> dict[str, Any]:
         "counted": problem.encoding.counted,
         **_functions(found),
         "inputs": found.C,
-        "variables": fit.variables,
+        "variables": estimate(fit).variables,
         "edges": fit.edges,
         "lam": fit.lam,
         "solver": fit.solver,

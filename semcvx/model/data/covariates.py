@@ -33,7 +33,7 @@ class Covariates(NamedTuple):
             widest = max(levels, key=lambda name: len(levels[name] or "_"))
             raise InputError(
                 f"The covariates make {count} columns for {len(table)} samples, and would explain "
-                f"everything. Leave some out, such as {widest!r}, or turn text into numbers."
+                f"everything. Leave out column {widest!r}, or others, or turn text into numbers."
             )
         columns = cls(levels, intercept).columns(table, rows)
         mean, scale = moments(columns)

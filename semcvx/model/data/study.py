@@ -26,6 +26,10 @@ def covariates_of(given: Any, Y: pd.DataFrame) -> pd.DataFrame:
     table = _rows_of(given, Y, "covariates")
     if table.columns.has_duplicates:
         raise InputError("Two covariates have the same name. Give each its own.")
+    for name in (name for name in table.columns if isinstance(name, str) and name in Y.columns):
+        raise InputError(
+            f"{name!r} is both a node and a covariate, and would explain itself. Drop it from Y."
+        )
     columns = {}
     for name, column in table.infer_objects().items():
         if column.dtype.kind != "O":

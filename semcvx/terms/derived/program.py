@@ -13,6 +13,8 @@ OPTIONS: dict[str, Any] = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas
     "max_threads": 1,
     "direct_solve_method": "qdldl",
 }
+SECOND_TRY = OPTIONS | dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-8)
+SECOND_TRY |= {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}
 
 
 class Program:
@@ -73,8 +75,12 @@ class Program:
         return float(abs(found.obj_val - found.obj_val_dual) - value)
 
     def _solve(self, **numbers: Any) -> Any:
-        data = self._data | numbers
-        return self._chain.solve_via_data(self._problem, data, solver_opts=dict(OPTIONS))
+        for options in (OPTIONS, SECOND_TRY):
+            data = self._data | numbers
+            found = self._chain.solve_via_data(self._problem, data, solver_opts=dict(options))
+            if _usable(found) or "Infeasible" in str(found.status):
+                break
+        return found
 
 
 def _usable(found: Any) -> bool:
