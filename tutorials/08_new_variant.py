@@ -48,16 +48,16 @@ def problem_with(penalty, seed=0):
 
 
 lam = 25.0
-slow = problem_with(Hubs()).solve(lam)
-print(f"{slow.solver}: objective {slow.objective:.6f}, sources {sorted(set(slow.edges.source))}")
+first = problem_with(Hubs()).solve(lam)
+print(f"{first.solver}: objective {first.objective:.6f}, sources {sorted(set(first.edges.source))}")
 
 # %% [markdown]
-# That is a working estimator, with no algorithm written. Before we spend time on speed, we should
-# see whether the idea is any good.
+# That is a working estimator, with no algorithm written: semcvx recognised a sum of norms in the
+# expression, and knows how to solve that. First we should see whether the idea is any good.
 
 # %%
 plain = problem_with(sc.GroupLasso()).solve(lam / 4)
-pictures = {"Truth": truth, "Group lasso": plain.strength, "Hubs": slow.strength}
+pictures = {"Truth": truth, "Group lasso": plain.strength, "Hubs": first.strength}
 
 fig, axes = plt.subplots(1, 3, figsize=(9, 3.5), sharey=True, layout="constrained")
 for ax, (title, matrix) in zip(axes, pictures.items(), strict=True):
@@ -72,9 +72,10 @@ plt.show()
 #
 # ## Step 2: the prox
 #
-# CVXPY is too slow for a large network. The solvers of tutorials [5](05_proximal_gradient.py) and
-# [6](06_admm.py) need just one thing from a penalty, its prox. Ours is a sum of norms of separate
-# blocks, so the prox shortens each block by the step $t$:
+# Where semcvx recognises nothing, it solves a conic problem in every iteration, which is too slow
+# for a large network. So it is worth knowing how to do its work. The solvers of tutorials
+# [5](05_proximal_gradient.py) and [6](06_admm.py) need just one thing from a penalty, its prox.
+# Ours is a sum of norms of separate blocks, so the prox shortens each block by the step $t$:
 #
 # $$U_i = \max\Big(0,\ 1 - \frac{t}{\|W_i\|_F}\Big)\, W_i .$$
 #
@@ -132,7 +133,7 @@ print(sc.testing.check_term(FastHubs()))
 # %% [markdown]
 # ## Step 4: the proof
 #
-# Nothing in the library has changed, yet three solvers now take the model, each with a certificate.
+# Nothing in the library has changed, yet three solvers run on our prox, each with a certificate.
 
 # %%
 problem = problem_with(FastHubs())
@@ -140,10 +141,10 @@ report = sc.validate(problem, lam)
 print(report.table[["objective", "gap_to_cvxpy", "certified_gap", "iterations", "passed"]])
 assert report.passed
 assert set(report.table.solver) == {"apg", "admm", "pg"}
-assert np.isclose(report.fits["apg"].objective, slow.objective, rtol=1e-6)
+assert np.isclose(report.fits["apg"].objective, first.objective, rtol=1e-6)
 
 # %% [markdown]
-# Now we can afford a fair trial: several data sets, with each penalty along its whole path. The
+# Now for a fair trial: several data sets, with each penalty along its whole path. The
 # score is average precision, which is 1 if all true edges are stronger than all false ones.
 
 # %%

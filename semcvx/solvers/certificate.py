@@ -11,7 +11,7 @@ and the shares shrink together until every conjugate is finite.
 For the plain group lasso this is θ = r min(1, lam / max_i ‖F_iᵀr‖) and D = θᵀy - ½‖θ‖².
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,7 +102,7 @@ def _dual(problem: Composite, theta: Array, shares: list[Share]) -> _Dual | None
         : len(zero)
     ]
     others = [share for share in shares if share.operand not in anchors]
-    price = sum(share.conjugate(apart) for share in others)
+    price: Any = sum(share.conjugate(apart) for share in others)
     price += 0 if design.offset is None else inner(theta, design.offset, apart)
     penalties = [o for o, _, _ in others if not isinstance(o.term, Constraint)]
     least = sum(o.cost(o.prox(zero, 1e12 / o.weight), apart) for o in penalties)

@@ -126,8 +126,13 @@ def test_there_is_no_single_convex_problem_to_export():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mcp", "likelihood"])
 def test_infer_and_the_ranking_take_a_sequence(name):
-    data, model = sc.datasets.for_variant(name, nodes=8, samples=300), sc.variants.get(name)
+    data = sc.datasets.forward(10, 300, edges_per_node=1.5, nonlinear=True, inputs=name == "mcp")
+    model = sc.variants.get(name, kernel=sc.Gaussian() + 0.25 * sc.Linear())
     fit = sc.infer(data.Y, data.X, model=model)
     assert "is not convex" in fit.selection.summary
-    assert sc.metrics.score(fit.edges, data.truth).f1 > 0.6
-    assert sc.metrics.score(sc.rank_edges(data.Y, data.X, model=model), data.truth).auroc > 0.85
+    assert sc.metrics.score(fit.edges, data.truth).f1 > 0.75
+    ours, plain = (
+        sc.metrics.score(sc.rank_edges(data.Y, data.X, model=m), data.truth).average_precision
+        for m in (model, sc.SEM(model.kernel))
+    )
+    assert ours > min(plain + 0.05, 0.9)

@@ -30,6 +30,16 @@ def test_a_saved_fit_predicts_what_it_did(name, tmp_path):
         assert loaded.problem.solve(fit.lam).objective == pytest.approx(fit.objective, rel=2e-6)
 
 
+@pytest.mark.parametrize("name", ["version3_study", "version3_likelihood"])
+def test_a_saved_fit_keeps_its_study_and_its_variables(name):
+    """Each has covariates, interventions and series. The first also has links and an offset."""
+    fit = sc.io.load(HERE / f"{name}.semcvx")
+    assert_frame_equal(fit.predict(), pd.read_csv(HERE / f"{name}.csv", index_col=0), atol=1e-6)
+    again = fit.problem.solve(fit.lam, start=fit)
+    assert again.objective == pytest.approx(fit.objective, rel=1e-5)
+    assert list(fit.variables) == (["precision"] if "likelihood" in name else [])
+
+
 @pytest.mark.parametrize("solver", ["newton", "apg", "admm", "pg", "clarabel"])
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_checkpoint_resumes_with_nothing_computed(version, solver, tmp_path, monkeypatch):
