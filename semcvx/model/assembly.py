@@ -114,11 +114,18 @@ def assemble(model: Declaration, table: Table, encoding: Encoding, setting: Sett
 @np.errstate(all="ignore")
 def _start(loss: Loss, layout: Layout, Y: Array) -> Array | None:
     """Guess whether a user's loss predicts Y itself, its log, or something of size 1."""
-    if np.abs(Y.mean(0)).max() < 1e-9:
+    assert layout.samples is not None
+
+    def value(prediction: Array, at: Layout = layout) -> float:
+        return np.sum(least(loss, Y - prediction.mean(0), at, held=None)[0])
+
+    # A loss that does not notice other targets behind the same residual has no link.
+    other = replace(layout, samples=layout.samples._replace(Y=Y[::-1]))
+    if np.abs(Y.mean(0)).max() < 1e-9 or np.isclose(value(Y), value(Y, other), 1e-9, 0):
         return None
     guesses = [Y, np.log(Y + 0.5 * (Y == 0)), (Y - Y.mean(0)) / (Y.std() or 1)]
     usable = [guess for guess in guesses if np.isfinite(guess).all()]
-    values = [np.sum(least(loss, Y - g.mean(0), layout, held=None)[0]) for g in usable]
+    values = list(map(value, usable))
     best = usable[np.argmin(np.nan_to_num(values, nan=np.inf))]
     return None if best is Y else best
 

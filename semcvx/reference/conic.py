@@ -62,7 +62,7 @@ class Conic:
             blocks[g][: w.size, j] = w.value[:, 0]
         C = np.vstack([np.zeros((0, len(targets))), *(c.value for c in stated.C)])
         objective = _objective(stated)
-        found = Certificate(objective, np.abs(objective - lower), False)
+        found = Certificate(objective, _excess(objective, lower), False)
         solution = Solution.of(np.vstack(blocks), C, found, 0, self.tol, [[iterations, 0, 0]])
         values = {
             name: np.array(x.value) for name, x in stated.owned.items() if x.value is not None
@@ -88,7 +88,7 @@ class Conic:
             if allowed and empty <= _objective(stated):
                 _restore(start)
             objective = _objective(stated)
-            close = abs(objective - lower) <= self.tol / 2 * abs(objective)
+            close = _excess(objective, lower) <= self.tol / 2 * abs(objective)
             if (close and own_units_held(stated, scales, sizes)) or status == cp.USER_LIMIT:
                 break
             sizes = np.maximum(
@@ -172,6 +172,11 @@ class Conic:
     @cached_property
     def _screen(self) -> Screen:
         return Screen(self.instance)
+
+
+def _excess(objective: float, lower: float) -> Any:
+    """Return the gap. A dual value above the objective is wrong, and may be so by far more."""
+    return np.maximum(objective - lower, backend.MARGIN * (lower - objective))
 
 
 def _values(stated: Factored) -> list[tuple[cp.Variable, Any]]:
