@@ -70,16 +70,29 @@ def inspect(term: Term, layout: Layout, b_shape: tuple[int, ...], constrained: b
     W.value, restatements = point, []
     _set_to_zero(owned)
     _require_symmetry(term._name, pieces, constrained or bool(owns))
-    if not layout.explicit.all():
+    if not layout.explicit.all() and not _reads_only_norms(term, layout):
         restatements.append((_in_another_basis, basis_error(term._name)))
     if term.separable and not owns:
         restatements.append((_by_halves, _coupling_error(term._name)))
-    for scale in (0.01, 1.0, 100.0):
+    for scale in (0.01, 1.0, 100.0) if restatements else ():
         W.value = scale * point
         for agrees, refusal in restatements:
             if not agrees(term, layout, W.value, b.value, R.value, measure(pieces)):
                 raise refusal
     return Reading(used <= {R.id if isinstance(term, Loss) else W.id}, owns)
+
+
+def _reads_only_norms(term: Term, layout: Layout) -> bool:
+    """Whether a term touches no block, so that no basis can matter to it."""
+    import cvxpy as cp
+
+    v = Variables(layout, [], [])
+    v.norms, v.blocks = cp.Variable(layout.possible.shape, nonneg=True), None  # type: ignore[assignment]
+    try:
+        state(term, v)
+    except Exception:  # It has reached for something that is not there.
+        return False
+    return True
 
 
 def _set_to_zero(owned: dict[str, Any]) -> None:

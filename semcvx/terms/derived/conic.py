@@ -11,7 +11,7 @@ import numpy as np
 from semcvx._base.types import Array
 from semcvx.terms.base import SHRINKS, Constraint, Loss, Penalty, Term
 from semcvx.terms.derived.program import Program
-from semcvx.terms.derived.view import View
+from semcvx.terms.derived.view import Stated, View
 from semcvx.terms.layout import Layout
 from semcvx.terms.quantities import Coefficients, Variables
 
@@ -25,11 +25,11 @@ class _Conic(Term):
     _conic = True
 
     def __init__(self, view: View) -> None:
-        self.view, self._programs = view, dict[Any, Program]()
+        self.view, self._programs, self._stated = view, dict[Any, Program](), dict[bytes, Any]()
         vars(self)["_stage"] = SHRINKS if view.quantity == "norms" else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_programs": {}}  # A worker compiles its own.
+        return vars(self) | {"_programs": {}, "_stated": {}}  # A worker compiles its own.
 
     def expression(self, v: Variables) -> Any:
         raise NotImplementedError("The reference states the user's own term.")
@@ -59,6 +59,22 @@ class _Conic(Term):
             )
         return self._programs[key]
 
+    def _at(self, point: Array, layout: Layout) -> Stated:
+        """Return the term at a point. It is stated only once, since that takes the longest."""
+        import cvxpy as cp
+
+        if (key := layout.targets.tobytes()) not in self._stated:
+            x = cp.Parameter(point.shape, nonneg=self.view.quantity == "norms")
+            self._stated[key] = x, self.view.on(layout).state(x)
+        x, stated = self._stated[key]
+        x.save_value(point)
+        return stated
+
+    @np.errstate(all="ignore")
+    def _value(self, point: Array, layout: Layout) -> float:
+        value, _, owned = self._at(point, layout)
+        return self.view.on(layout).value(point) if owned else float(value.value)
+
     def _point(self, w: Coefficients) -> Array:
         return w.norms if self.view.quantity == "norms" else w.W
 
@@ -77,7 +93,7 @@ class ConicPenalty(_Conic, Penalty):
     """A penalty, with its conjugate."""
 
     def value(self, w: Coefficients) -> float:
-        return self.view.on(w._layout).value(self._point(w))
+        return self._value(self._point(w), w._layout)
 
     def prox(self, w: Coefficients, step: float) -> Array:
         return self._shrunk(w, step)
@@ -91,7 +107,7 @@ class ConicNorm(ConicPenalty):
 
     def value(self, w: Coefficients) -> float:
         unit = np.abs(point := self._point(w)).max()
-        return unit and unit * self.view.on(w._layout).value(point / unit)
+        return unit and unit * self._value(point / unit, w._layout)
 
     def prox(self, w: Coefficients, step: float) -> Array:
         return self._shrunk(w, step) if w.W.any() else w.W
@@ -117,7 +133,7 @@ class ConicSet(_Conic, Constraint):
                 np.max(c.violation())
                 <= MET * max(np.abs(side.value).max() for side in c.args)
                 + MET * np.abs(point).max() * isinstance(c, cp.constraints.Equality)
-                for c in self.view.on(w._layout).state(cp.Constant(point)).constraints
+                for c in self._at(point, w._layout).constraints
             )
 
 
