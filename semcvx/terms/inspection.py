@@ -87,7 +87,7 @@ def _reads_only_norms(term: Term, layout: Layout) -> bool:
     import cvxpy as cp
 
     v = Variables(layout, [], [])
-    v.norms, v.blocks = cp.Variable(layout.possible.shape, nonneg=True), None  # type: ignore[assignment]
+    v.norms, v.blocks = cp.Variable(layout.possible.shape, nonneg=True), None
     try:
         state(term, v)
     except Exception:  # It has reached for something that is not there.
