@@ -70,6 +70,7 @@ def test_under_a_real_cap_large_work_is_refused_and_small_work_runs():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
+@pytest.mark.slow
 def test_many_samples_need_no_square_matrix_and_the_factors_are_held_once():
     # By resident memory, because tracemalloc counts a resized array twice under NumPy 2.5.
     script = """

@@ -73,6 +73,7 @@ def test_a_killed_run_goes_on_where_it_stopped(path, calls):
         lambda: sc.rank_edges(DATA.Y, DATA.X),
     ],
 )
+@pytest.mark.sampled(2)
 def test_finished_work_is_not_repeated(path, calls, work):
     with sc.checkpoint(path):
         first = work()
@@ -227,6 +228,7 @@ def test_objects_are_never_pickled():
         (True, lambda model: sc.infer(DATA.Y, model=model, select="cv", cv=2)),
     ],
 )
+@pytest.mark.sampled(2)
 def test_an_edit_that_no_fingerprint_sees_leaves_nothing_stale(
     path, calls, monkeypatch, with_prox, work
 ):

@@ -47,6 +47,7 @@ def test_workers_give_the_serial_result_to_the_last_bit(model, solver, data):
 
 
 @pytest.mark.parametrize("backend", [{}, {"backend": "loky"}], ids=["threads", "processes"])
+@pytest.mark.slow
 def test_workers_sweep_a_large_problem_as_one_process_does(backend, monkeypatch):
     exact = sc.SEM(sc.Gaussian()).problem(DATA.Y, DATA.X)
     expected = exact.solve(lam := 0.4 * exact.lam_max, tol=1e-9)

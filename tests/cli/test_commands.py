@@ -113,6 +113,7 @@ def test_out_writes_each_format_and_nothing_to_stdout(run):
 
 
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
+@pytest.mark.sampled(4)
 def test_every_variant_fits_and_validates(name, run):
     made = sc.datasets.for_variant(name, samples=16)
     made.Y.assign(group=made.conditions).dropna(axis=1).to_csv("Y.csv", index=False)

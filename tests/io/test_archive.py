@@ -41,6 +41,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
+@pytest.mark.sampled(2)
 def test_every_variant_comes_back(name, path):
     data = sc.datasets.for_variant(name, samples=24)
     fit = fitted(sc.variants.get(name), data.Y, data.X, 0.3, conditions=data.conditions)

@@ -37,6 +37,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.sampled(3)
 def test_the_sequence_descends_to_a_fit_that_solves_its_own_step(name, tmp_path):
     problem = MODELS[name].problem(Y, X)
     fit = problem.solve(LAM)

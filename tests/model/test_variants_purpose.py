@@ -183,6 +183,7 @@ def test_a_link_predicts_new_samples_in_range_and_better(name, seed):
     assert score(linked.strength, data.truth).auroc > 0.85
 
 
+@pytest.mark.sampled(3)
 def test_quantile_finds_edges_under_noise_that_has_no_mean(seed):
     data, linear = simulate("quantile", seed, nodes=8, samples=120), {"standardize": False}
     median, mean = (m.replace(**linear) for m in (variants.quantile(), variants.kernel()))
@@ -224,6 +225,7 @@ def test_mcp_shrinks_strong_edges_less_than_the_lasso(seed):
     assert np.median(error(variants.mcp())) < 0.7 * np.median(error(variants.linear()))
 
 
+@pytest.mark.sampled(3)
 def test_likelihood_tells_an_edge_from_its_reverse_without_inputs(seed):
     data, model = simulate("likelihood", seed, samples=300), variants.likelihood()
     assert ranking(model, data) > ranking(variants.kernel(kernel=model.kernel), data) + 0.05

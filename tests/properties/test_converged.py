@@ -19,7 +19,7 @@ import semcvx as sc
 from .draws import describe, draw, draw_plain, pick, problem_of
 from .oracle import SIGNED, Oracle, finite
 
-QUICK, SLOW = range(40), range(40, 300)
+QUICK, SLOW = range(18), range(18, 300)
 # Each draw meets so many of each family's solvers, of those that apply.
 FAMILIES = {("newton",): 1, ("apg", "admm", "pg"): 2, ("clarabel", "ecos", "scs"): 1}
 MAX_ITER = {"newton": 60, "apg": 1000, "admm": 600, "pg": 1500}

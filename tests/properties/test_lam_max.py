@@ -134,6 +134,7 @@ def check(case, problem):
 
 
 @pytest.mark.parametrize("name", FINITE)
+@pytest.mark.sampled(4)
 def test_the_first_edge_enters_at_lam_max(name):
     check(FINITE[name], problem_of(FINITE[name]))
 

@@ -346,6 +346,7 @@ OWN = [
 
 
 @pytest.mark.parametrize(("model", "data", "study"), OWN)
+@pytest.mark.sampled(2)
 def test_terms_and_kernels_of_a_user(model, data, study):
     checked(model.problem(*data, **study))
 

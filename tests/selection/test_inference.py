@@ -205,6 +205,7 @@ def test_bad_options_are_named(options, message):
         sc.infer(*chain(20), **options)
 
 
+@pytest.mark.slow
 def test_a_loss_that_reads_the_edges_is_scored_on_held_out_residuals_alone():
     class Plain(sc.Loss):
         def expression(self, v):

@@ -29,6 +29,7 @@ CONIC = [name for name in ("clarabel", "ecos", "scs") if name.upper() in cp.inst
 
 @pytest.mark.parametrize("inputs", [True, False])
 @pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.sampled(3)
 def test_every_solver_matches_the_literal_problem(kernel, inputs):
     for seed, share in [(0, 0.5), (1, 0.2), (2, 0.05)]:
         data, plain = sc.datasets.forward(4, 20, nonlinear=True, seed=seed), seed == 0
@@ -111,6 +112,7 @@ def test_the_polynomial_sem_equals_its_kernel():
     [*itertools.product(["kernel"], METHODS), ("robust", "apg"), ("elastic-net", "pg"),
      ("fused", "admm"), ("low-rank", "admm"), ("additive", "admm")],
 )  # fmt: skip
+@pytest.mark.sampled(2)
 def test_the_certificate_bounds_the_error_at_every_iterate(variant, solver, monkeypatch):
     monkeypatch.setitem(METHODS, solver, METHODS[solver]._replace(every=1))
     data = sc.datasets.for_variant(variant, samples=24)
@@ -138,6 +140,7 @@ def test_solvers_agree_on_any_shape(seed, samples, nodes, share):
     ("nodes", "samples", "solver"),
     [*((16, 32, solver) for solver in METHODS), *((64, 128, s) for s in ("newton", "apg", "admm"))],
 )
+@pytest.mark.sampled(3)
 def test_default_settings_converge_on_the_papers_sizes(nodes, samples, solver):
     data = sc.datasets.kronecker(nodes, samples)
     problem = sc.SEM(sc.Gaussian(1.0)).problem(data.Y, data.X)

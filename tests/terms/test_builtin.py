@@ -28,6 +28,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.sampled(3)
 def test_each_model_goes_to_its_fastest_solver_and_agrees_with_cvxpy(name):
     model, fastest = MODELS[name]
     problem = model.problem(Y, X, conditions=[*"abc"] * 8 if "conditions" in name else None)

@@ -53,6 +53,7 @@ def both(expression, linear):
 
 
 @pytest.mark.parametrize("name", TERMS)
+@pytest.mark.sampled(2)
 def test_admm_reaches_the_optimum_and_says_whose_prox_it_took(name):
     expression, conic = TERMS[name]
     problem, optimum = both(expression, name.startswith("A"))

@@ -147,6 +147,7 @@ def test_gradient_methods_send_a_loss_with_a_kink_to_admm():
 
 
 @pytest.mark.parametrize("name", ["logistic", "poisson", "mixed", "quantile"])
+@pytest.mark.sampled(4)
 def test_infer_and_the_ranking_find_the_network(name):
     data = sc.datasets.for_variant(name if name != "quantile" else "linear", nodes=6, samples=300)
     model = sc.variants.get(name, kernel=sc.Linear())

@@ -47,6 +47,7 @@ def by_formula(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.sampled(3)
 def test_it_matches_raw_cvxpy_along_a_path_and_survives_saving(name, tmp_path):
     model, optimum = getattr(prototypes, name), by_formula(name)
     problem = model.problem(**arguments(name))

@@ -61,6 +61,7 @@ def test_hubs():
 
 
 @pytest.mark.parametrize("terms", [{"penalty": sc.Undirected()}, {"constraints": [sc.Symmetric()]}])
+@pytest.mark.sampled(2)
 def test_infer_keeps_both_directions_of_a_pair(terms):
     data = sc.datasets.forward(4, 80, edges_per_node=1)
     found = sc.infer(data.Y, data.X, model=sc.SEM(sc.Linear(), **terms), cv=2).strength > 0

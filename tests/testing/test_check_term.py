@@ -57,6 +57,7 @@ def checks(term, **options):
 
 
 @pytest.mark.parametrize(("term", "expected"), BUILT_IN, ids=[repr(t)[:24] for t, _ in BUILT_IN])
+@pytest.mark.sampled(3)
 def test_a_built_in_term_passes(term, expected):
     assert checks(term) == expected
 
