@@ -49,7 +49,7 @@ def adopted(
         ) from None
     faults += _broken(stated, tol)
     conic = Conic(instance, tol=tol)
-    conic.drop_small(stated, refit=False)
+    conic.drop_small(stated, adopted=True)
     remark = f"They break the constraint {faults[0]!r}." if faults else ""
     return lam, conic.read(stated, -np.inf, 0)._replace(remark=remark)
 

@@ -108,10 +108,12 @@ class Conic:
             remedy = "The objective has no least value: bound each term below."
         return SolverError(f"{error} {remedy}")
 
-    def drop_small(self, stated: Factored, *, refit: bool = True) -> None:
+    def drop_small(self, stated: Factored, *, adopted: bool = False) -> None:
         """Set edges to zero that are tiny, if the objective and the constraints do not miss them.
 
-        Near a lam at which edges enter, an interior point stays unusually far from 0.
+        Near a lam at which edges enter, an interior point stays unusually far from 0. Values
+        that are `adopted` from a user's solve are not fitted again, and their objective may not
+        fall either: a constraint that the user added can hold a tiny edge in place.
         """
         v, found, instance = stated.v, stated.W.value, self.instance
         aim = instance.Y if instance.start is None else instance.start
@@ -122,16 +124,17 @@ class Conic:
         effects *= instance.allowed[np.ix_(stated.groups, v.targets)]
         _keep(stated, found, effects > 0)  # Dust on a self-loop puts the objective too low.
         objective, before = _objective(stated), _values(stated)
-        enough = objective + self.tol / 100 * abs(objective)
+        enough = objective + self.tol / (10 if adopted else 100) * abs(objective)
+        least = objective - self.tol * abs(objective) if adopted else -np.inf
         slack = max(2 * _violation(stated), 1e-9 * np.abs(found).max())
         for cutoff in CUTOFFS:
             _keep(stated, found, present := effects > cutoff * sizes)
             # At a kink of the loss even a tiny edge is missed, until the rest is fitted again.
-            kinked = cutoff == CUTOFFS[1] and refit and not smooth
+            kinked = cutoff == CUTOFFS[1] and not adopted and not smooth
             with suppress(SolverError):
                 if kinked and _objective(stated) > enough:
                     self._refit(stated, present)
-                if _objective(stated) <= enough and _violation(stated) <= slack:
+                if least <= _objective(stated) <= enough and _violation(stated) <= slack:
                     return
             _restore(before)
 

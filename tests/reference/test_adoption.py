@@ -94,3 +94,27 @@ def test_the_dual_point_is_feasible_and_closes_the_gap(solver):
     assert correlations[~np.eye(4, dtype=bool)].max() <= LAM * (1 + 1e-9)
     assert np.abs([theta.sum(0), (theta * standardised(X)).sum(0)]).max() < 1e-9
     assert np.sum(theta * y - theta**2 / 2) == pytest.approx(fit.objective, rel=2e-6)
+
+
+def test_a_tiny_edge_that_an_added_constraint_holds_is_no_dust():
+    problem = sc.variants.linear().problem(Y, X)
+    stated = problem.to_cvxpy(2 * problem.lam_max, "factored")
+    stated = cp.Problem(stated.objective, [*stated.constraints, stated.var_dict["W"][0, 1] == 5e-4])
+    stated.solve(solver="CLARABEL")
+    fit = problem.from_cvxpy(stated)
+    assert (len(fit.edges), fit.converged) == (1, False)
+    assert fit.objective == pytest.approx(stated.value, rel=1e-6)
+
+
+@FORMS
+def test_dust_is_dropped_under_a_loss_with_a_kink(form):
+    data = sc.datasets.for_variant("quantile", nodes=6, samples=24)
+    problem = sc.variants.quantile().problem(
+        data.Y,
+        data.X,
+        covariates=np.random.default_rng(0).normal(size=(24, 1)),
+        interventions=[None] * 18 + [data.Y.columns[1]] * 6,
+    )
+    stated = problem.to_cvxpy(lam := 0.3 * problem.lam_max, form)
+    stated.solve(solver="CLARABEL")
+    assert len(problem.from_cvxpy(stated).edges) == len(problem.solve(lam).edges)
