@@ -48,4 +48,6 @@ def _why_empty(estimate: Estimate) -> str:
         return f"{empty}."
     why = "is at or above" if estimate.lam >= top else "is within the tolerance of"
     advice = "Lower lam to get edges." if top else "Nothing is left to explain."
+    if not top and problem.instance.constraints:
+        advice = "No edge that the constraints allow improves the fit."
     return f"{empty} because lam {why} lam_max = {top:.4g}. {advice}"

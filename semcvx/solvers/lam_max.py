@@ -84,5 +84,6 @@ def by_prox(design: Design) -> float:
         stalls = stalls + 1 if found <= lam * (1 + NEAR if exact else 1 + 1e-7) else 0
         lam = max(lam, found)
         if stalls == 3:
-            return margin * lam
+            lost = design.by_conic_prox and lam < 1e-5 * rough  # In the conic solver's error.
+            return np.nan if lost else margin * lam
     return np.nan

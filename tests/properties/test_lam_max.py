@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import semcvx as sc
+
 from .draws import LINEAR, problem_of
 from .oracle import Case, Oracle, Part
 
@@ -151,3 +153,14 @@ def test_the_blocks_of_a_latent_kernel_count():
 @pytest.mark.parametrize("name", INFINITE)
 def test_lam_max_is_infinite_where_no_lam_empties_the_network(name):
     assert problem_of(INFINITE[name]).lam_max == np.inf
+
+
+def test_lam_max_is_zero_if_the_constraints_leave_only_the_empty_network():
+    class NotNegative(sc.Constraint):
+        def expression(self, v):  # With an intercept, each of these functions has mean zero.
+            return [f >= 0 for f in v.fitted]
+
+    data = sc.datasets.forward(4, 30, edges_per_node=1, nonlinear=True, seed=2)
+    problem = sc.SEM(sc.Gaussian(), constraints=[NotNegative()]).problem(data.Y, data.X)
+    assert problem.lam_max == 0
+    assert "No edge that the constraints allow" in problem.solve(1.0).message
