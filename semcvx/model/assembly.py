@@ -10,7 +10,7 @@ from semcvx._base.types import Array
 from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
 from semcvx.model.declaration import Declaration
-from semcvx.statement.instance import Instance
+from semcvx.statement.instance import Instance, unpenalised
 from semcvx.terms import FunctionNorm, Known, LeastSquares, Monotone, Sign, Symmetric
 from semcvx.terms.base import Constraint, Loss, Setting, Sum, Summand, least, summands
 from semcvx.terms.constraints import Exclusion
@@ -38,6 +38,17 @@ def setting_of(table: Table, rows: Array, encoding: Encoding, *, learnt: bool = 
     layout = replace(encoding.layout, features=features, samples=samples)
     in_condition = encoding.in_condition(table, rows)
     return Setting(layout, table.Y, table.X, rows, counted, encoding.bases, in_condition)
+
+
+def fit_without_edges(table: Table, encoding: Encoding, setting: Setting, intercept: bool) -> Array:
+    """Return each node's least-squares prediction from its inputs, intercepts and covariates."""
+    assert setting.layout.samples is not None
+    rows, Y, _, counted, clamped = setting.layout.samples
+    covariates = encoding.covariates.columns(table.covariates, rows)
+    Z = unpenalised(encoding.inputs(table, rows), setting.in_condition, intercept, covariates)
+    kept = counted[:, None] & (np.ones(Y.shape, dtype=bool) if clamped is None else ~clamped)
+    columns = zip(Z, Y.T, kept.T, strict=True)
+    return np.column_stack([z @ np.linalg.lstsq(z[k], y[k])[0] for z, y, k in columns])
 
 
 def assemble(model: Declaration, table: Table, encoding: Encoding, setting: Setting) -> Instance:

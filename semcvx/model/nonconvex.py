@@ -26,10 +26,10 @@ def nonconvex_terms(model: Declaration) -> list[Term]:
 
 
 class Nonconvex:
-    """The terms of such a model, bound to some samples."""
+    """The terms of such a model, bound to some samples. `start` predicts them without edges."""
 
-    def __init__(self, model: Declaration, setting: Setting) -> None:
-        self.model, self.setting, self.layout = model, setting, setting.layout
+    def __init__(self, model: Declaration, setting: Setting, start: Array) -> None:
+        self.model, self.setting, self.layout, self.start = model, setting, setting.layout, start
         self.name = Summand(nonconvex_terms(model)[0]).name
         for term in nonconvex_terms(model):
             if not isinstance(term, Loss | Penalty) or not callable(term.value):
@@ -41,10 +41,9 @@ class Nonconvex:
         self.penalty = Sum(summands(model.penalty))._bind(setting)
 
     def empty(self, lam: float) -> Current:
-        """Return the point at which a sequence starts: no edges, and each node at its mean."""
-        assert self.layout.samples is not None
-        Y, W = self.layout.samples.Y, np.zeros((self.layout.starts[-1], len(self.layout.nodes)))
-        return Current(W, self.layout, lam, 0 * Y + self.model.intercept * Y.mean(0), {})
+        """Return the point at which a sequence starts, which has no edges."""
+        W = np.zeros((self.layout.starts[-1], len(self.layout.nodes)))
+        return Current(W, self.layout, lam, self.start, {})
 
     def around(self, w: Current) -> Declaration:
         """Return the model with each such term replaced by its convex model at w."""
@@ -60,7 +59,8 @@ class Nonconvex:
         if step.cvxpy_only:
             raise InputError(
                 f"{step.cvxpy_only[0]} reads more than the edges or the prediction, or shares a "
-                f"variable. That does not combine with {self.name}, which is not convex."
+                f"variable. That does not combine with {self.name}, which is not convex. "
+                "Leave one of them out."
             )
         if self.loss.around:
             total = np.sum(self.loss.value(w))

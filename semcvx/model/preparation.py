@@ -12,7 +12,7 @@ from semcvx._base.errors import InputError, SolverError
 from semcvx._base.progress import track
 from semcvx._base.types import Array
 from semcvx._runtime.parallel import one_thread
-from semcvx.model.assembly import assemble, setting_of
+from semcvx.model.assembly import assemble, fit_without_edges, setting_of
 from semcvx.model.data.encoding import Encoding
 from semcvx.model.data.table import Table
 from semcvx.model.declaration import Declaration
@@ -55,8 +55,11 @@ class Prepared:
             counted = counted_rows(model.loss, len(table.Y), rows)
             self.encoding = encoding or Encoding.learn(model, table, rows, counted)
             self.setting = setting_of(table, rows, self.encoding)
-            self.nonconvex = Nonconvex(model, self.setting) if nonconvex_terms(model) else None
-            convex = self.nonconvex.around(self.nonconvex.empty(1.0)) if self.nonconvex else model
+            self.nonconvex, convex = None, model
+            if nonconvex_terms(model):
+                start = fit_without_edges(table, self.encoding, self.setting, model.intercept)
+                self.nonconvex = Nonconvex(model, self.setting, start)
+                convex = self.nonconvex.around(self.nonconvex.empty(1.0))
             self.instance = assemble(convex, table, self.encoding, self.setting)
             self.design = self._design(_derived(self.instance))
         self.layout = self.encoding.layout

@@ -75,7 +75,7 @@ def descend(
         certified=False,
         converged=small >= 3 and not remark,
         history=np.array([*history[:-1], (count, value, np.nan)]),
-        remark=remark or step.solution.remark,
+        remark=remark or ("" if step.solution.converged else step.solution.remark),
         variables=last.variables or None,
     )
     return Estimate(problem, lam, found, step.solver, tol)

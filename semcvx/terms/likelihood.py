@@ -17,6 +17,7 @@ from semcvx.terms.quantities import Current, Variables
 PRECISION = "precision"
 STEEPNESS = np.pi / 2  # The density exp(-log cosh(π r / 2)) / 2 has variance 1.
 NOISIEST = 3  # Even strong negative feedback leaves a node's noise within so many times its spread.
+QUIETEST = 1e-12  # A residual of this share of the values is rounding error.
 WIDTH = 1e-3  # Of the central difference for a slope, in standard deviations of the source.
 
 
@@ -28,9 +29,9 @@ class Likelihood(Loss):
     Jacobian of the map from the data to the noise. Least squares leaves it out, and so reports
     many edges both ways. In a linear model J_t is the adjacency A.
 
-    ρ_j is one over the standard deviation of node j's noise: ``fit.variables["precision"]``.
-    `strength` and `effect` are measured in that standard deviation. The loss is not convex, so it
-    is solved as a sequence of convex problems.
+    ρ_j is one over the standard deviation of node j's noise, after any standardising:
+    ``fit.variables["precision"]``. `strength` and `effect` are measured in that standard
+    deviation. The loss is not convex, so it is solved as a sequence of convex problems.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ class Likelihood(Loss):
         signs, logs = np.linalg.slogdet(self._jacobians(w))
         if (rho <= 0).any() or (signs <= 0).any():
             return np.inf
-        r = rho * w.Y - w.prediction
+        r = _noise(w)
         h = (
             np.logaddexp(STEEPNESS * r, -STEEPNESS * r) - np.log(2)
             if self.heavy_tails
@@ -77,7 +78,7 @@ class Likelihood(Loss):
         curvature is about ‖B_t[:, i]‖², and the proximal term has `damping` times that.
         """
         layout, rho, kept = w._layout, _precision(w), _kept(w._layout)
-        B, r = np.linalg.inv(self._jacobians(w)), rho * w.Y - w.prediction
+        B, r = np.linalg.inv(self._jacobians(w)), _noise(w)
         diagonal, steepness = B.diagonal(0, 1, 2), STEEPNESS if self.heavy_tails else 1.0
         rows, aims = [], []
         for i, span, block, possible in zip(
@@ -206,13 +207,21 @@ def _precision(w: Current) -> Array:
     """Return ρ, which at the start is that of the empty network."""
     if PRECISION in w.variables:
         return w.variables[PRECISION]
-    spread = np.sqrt(np.mean(w.residual**2, axis=0))
-    if not spread.all():
+    kept = _kept(w._layout)
+    kept = kept | ~kept.any(0)  # The precision of a node that is always clamped plays no part.
+    spread = np.sqrt(np.mean(w.residual**2, axis=0, where=kept))
+    if (exact := spread <= QUIETEST * np.abs(w.Y).max(0)).any():
         raise InputError(
-            f"Node {w.nodes[spread.argmin()]!r} has no noise, so its likelihood has no maximum. "
-            "Drop the column."
+            f"Node {w.nodes[exact.argmax()]!r} has no noise beside its mean, inputs and "
+            "covariates, so its likelihood has no maximum. Drop the column."
         )
     return 1 / spread
+
+
+def _noise(w: Current) -> Array:
+    """Return ρ y - p. At the start, the prediction is still in the units of y."""
+    rho = _precision(w)
+    return rho * w.Y - w.prediction if PRECISION in w.variables else rho * w.residual
 
 
 def _kept(layout: Layout) -> Array:

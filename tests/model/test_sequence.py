@@ -137,3 +137,24 @@ def test_infer_and_the_ranking_take_a_sequence(name):
         for m in (model, sc.SEM(model.kernel))
     )
     assert ours > min(plain + 0.05, 0.9)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [{}, {"covariates": Y.y0 + X.y1}, {"interventions": [None] * 60 + ["y1"] * 20}],
+    ids=["inputs", "covariates", "interventions"],
+)
+def test_the_likelihoods_first_edge_enters_at_lam_max(study):
+    problem = sc.variants.likelihood(kernel=sc.Linear()).problem(Y, X, **study)
+    above, below = (problem.solve(share * problem.lam_max) for share in (1.001, 0.98))
+    assert len(above.edges) == 0 < len(below.edges)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"X": X.assign(y2=3 * Y.y2)}, {"covariates": Y.y2.rename("z")}],
+    ids=["input", "covariate"],
+)
+def test_a_node_that_needs_no_noise_is_named(given):
+    with pytest.raises(sc.InputError, match="'y2' has no noise"):
+        sc.variants.likelihood().problem(Y, **given)
