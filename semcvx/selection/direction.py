@@ -67,9 +67,10 @@ class DirectionTest:
 
     def __init__(self, problem: Prepared, refit: Refit) -> None:
         instance = problem.instance
-        # The tests need the nodes as they were observed, and choose their samples pair by pair.
-        changed = refit.roots is not None or instance.start is not None
-        if instance.first_stage is not None or changed:
+        # The tests need the nodes on their observed scale, and choose their samples pair by pair.
+        # Under a robust loss they keep the refit's targets, whose outliers are cut off.
+        weighted = refit.roots is not None and refit.design.quadratic
+        if instance.first_stage is not None or instance.start is not None or weighted:
             weights = problem.sample_weights[:, None]
             refit = Refit.of(problem, 0, problem.least_squares(first_stage=None, weights=weights))
         self._weights = problem.sample_weights

@@ -143,7 +143,9 @@ def test_lags_are_chosen_one_by_one():
 @pytest.mark.parametrize("name", sc.variants.CATALOGUE)
 @pytest.mark.slow
 def test_every_variant_can_be_selected_and_ranked(name):
-    data, model = sc.datasets.for_variant(name, nodes=6, samples=100), sc.variants.get(name)
+    # Binary columns, noise without a mean, weak edges and a lack of inputs each need more samples.
+    samples = 300 if name in ("mixed", "quantile", "hub", "likelihood") else 100
+    data, model = sc.datasets.for_variant(name, nodes=6, samples=samples), sc.variants.get(name)
     model = model.replace(lags=2) if name == "lagged" else model  # As in its simulator.
     options = {"model": model, "conditions": data.conditions}
     folds = {"cv": 2} if name in ("fused", "low-rank") else {}  # They are slow.
@@ -153,6 +155,14 @@ def test_every_variant_can_be_selected_and_ranked(name):
     # The complete graph and the empty one both get 0.5.
     assert sc.metrics.score(1.0 * (fit.strength > 0), data.truth).auroc >= 0.8
     assert sc.metrics.score(sc.rank_edges(data.Y, data.X, **options), data.truth).auroc > 0.75
+
+
+@pytest.mark.parametrize("clamped", [0, 3])
+def test_outliers_do_not_sway_the_test_of_direction_under_a_robust_loss(clamped):
+    data = sc.datasets.for_variant("robust", nodes=6, samples=100, seed=1)
+    set_from_outside = ["y0"] * clamped + [None] * (100 - clamped) if clamped else None
+    fit = sc.infer(data.Y, data.X, model=sc.variants.robust(), interventions=set_from_outside)
+    assert sc.metrics.score(fit.edges, data.truth).f1 >= 0.9
 
 
 class Largest(sc.Penalty):
