@@ -96,6 +96,8 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
         except backend.UnboundedError:
             return np.inf
         except SolverError:
+            if settled := len(found) > 2 and found[-1] < 1.01 * found[-2]:
+                break  # The ratios so far are close enough to extrapolate from.
             if (failures := failures + 1) > 2:
                 raise
             continue  # The next budget may fare better.
