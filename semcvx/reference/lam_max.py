@@ -103,7 +103,8 @@ def _steepest(conic: Conic, stated: Factored, G: Array, units: Array, size: floa
             continue  # The next budget may fare better.
         if np.abs(U.value / units).max() < 1e-5 and not found[-1]:
             return 0.0  # The constraints leave no way down, and U is the solver's error.
-        found.append(max(float(problem.objective.value) / budget, 0.0))
+        spent = np.fmax(budget, np.sum(penalty.value) - base)  # An inaccurate solve overspends.
+        found.append(max(float(problem.objective.value / spent), 0.0))
         # The ratio settles linearly in the budget, or it grows without end, as under a ridge.
         settled = found[-1] <= (1 + 1e-3) * found[-2] + 1e-7 * top
         if settled or (budget < 1e-5 * abs(base) and len(found) > 2):
