@@ -66,6 +66,9 @@ def descend(
     remark = remark or terms.too_steep(here)
     if not step.solution.gap <= tol:
         remark = remark or "Its last step did not converge. Try another solver."
+    converged = small >= 3 and not remark
+    if step.solution.remark and not remark:
+        remark = f"Of its last step: {step.solution.remark}"
     found = Solution(
         W=last.W,
         C=last.C,
@@ -73,9 +76,9 @@ def descend(
         excess=np.nan,
         floor=0.0,
         certified=False,
-        converged=small >= 3 and not remark,
+        converged=converged,
         history=np.array([*history[:-1], (count, value, np.nan)]),
-        remark=remark or ("" if step.solution.converged else step.solution.remark),
+        remark=remark,
         variables=last.variables or None,
     )
     return Estimate(problem, lam, found, step.solver, tol)

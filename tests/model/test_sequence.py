@@ -1,5 +1,6 @@
 """Models that are not convex: the objective is the formula's, never rises, and ends stationary."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -158,3 +159,14 @@ def test_the_likelihoods_first_edge_enters_at_lam_max(study):
 def test_a_node_that_needs_no_noise_is_named(given):
     with pytest.raises(sc.InputError, match="'y2' has no noise"):
         sc.variants.likelihood().problem(Y, **given)
+
+
+def test_the_fit_passes_on_what_its_last_step_says():
+    class Steep(sc.Penalty):
+        def expression(self, v):
+            return cp.sum(cp.exp(v.norms))
+
+    problem = sc.SEM(sc.Linear(), penalty=sc.MCP() + Steep()).problem(Y, X)
+    assert "The prox of Steep is CVXPY's" in problem.solve(LAM, "admm", tol=1e-4).message
+    direct = sc.variants.likelihood(kernel=sc.Linear()).problem(Y, X).solve(0.0)
+    assert "Of its last step: lam = 0 leaves plain least squares" in direct.message
