@@ -42,12 +42,13 @@ def setting_of(table: Table, rows: Array, encoding: Encoding, *, learnt: bool = 
 
 def fit_without_edges(table: Table, encoding: Encoding, setting: Setting, intercept: bool) -> Array:
     """Return each node's least-squares prediction from its inputs, intercepts and covariates."""
-    assert setting.layout.samples is not None
-    rows, Y, _, counted, clamped = setting.layout.samples
-    covariates = encoding.covariates.columns(table.covariates, rows)
-    Z = unpenalised(encoding.inputs(table, rows), setting.in_condition, intercept, covariates)
-    kept = counted[:, None] & (np.ones(Y.shape, dtype=bool) if clamped is None else ~clamped)
-    columns = zip(Z, Y.T, kept.T, strict=True)
+    samples = setting.layout.samples
+    assert samples is not None
+    X = encoding.inputs(table, samples.rows)
+    covariates = encoding.covariates.columns(table.covariates, samples.rows)
+    Z = unpenalised(X, setting.in_condition, intercept, covariates)
+    kept = samples.counted[:, None] & samples.unclamped
+    columns = zip(Z, samples.Y.T, kept.T, strict=True)
     return np.column_stack([z @ np.linalg.lstsq(z[k], y[k])[0] for z, y, k in columns])
 
 

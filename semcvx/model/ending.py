@@ -47,7 +47,10 @@ def _why_empty(estimate: Estimate) -> str:
     except (InputError, SolverError):  # The fit is sound without it.
         return f"{empty}."
     why = "is at or above" if estimate.lam >= top else "is within the tolerance of"
-    advice = "Lower lam to get edges." if top else "Nothing is left to explain."
-    if not top and problem.instance.constraints:
+    if top:
+        advice = "Lower lam to get edges."
+    elif problem.instance.constraints:
         advice = "No edge that the constraints allow improves the fit."
+    else:
+        advice = "Nothing is left to explain."
     return f"{empty} because lam {why} lam_max = {top:.4g}. {advice}"

@@ -21,6 +21,11 @@ class Samples(NamedTuple):
     counted: Array  # The samples that have a weight.
     clamped: Array | None = None  # Samples × nodes: where a node was set from outside.
 
+    @property
+    def unclamped(self) -> Array:
+        """Samples × nodes: where a node follows its own equation."""
+        return np.ones(self.Y.shape, dtype=bool) if self.clamped is None else ~self.clamped
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:

@@ -63,7 +63,7 @@ class Likelihood(Loss):
         signs, logs = np.linalg.slogdet(self._jacobians(w))
         if (rho <= 0).any() or (signs <= 0).any():
             return np.inf
-        r = _noise(w)
+        r = _noise(w, rho)
         h = (
             np.logaddexp(STEEPNESS * r, -STEEPNESS * r) - np.log(2)
             if self.heavy_tails
@@ -78,7 +78,7 @@ class Likelihood(Loss):
         curvature is about ‖B_t[:, i]‖², and the proximal term has `damping` times that.
         """
         layout, rho, kept = w._layout, _precision(w), _kept(w._layout)
-        B, r = np.linalg.inv(self._jacobians(w)), _noise(w)
+        B, r = np.linalg.inv(self._jacobians(w)), _noise(w, rho)
         diagonal, steepness = B.diagonal(0, 1, 2), STEEPNESS if self.heavy_tails else 1.0
         rows, aims = [], []
         for i, span, block, possible in zip(
@@ -218,13 +218,11 @@ def _precision(w: Current) -> Array:
     return 1 / spread
 
 
-def _noise(w: Current) -> Array:
+def _noise(w: Current, rho: Array) -> Array:
     """Return ρ y - p. At the start, the prediction is still in the units of y."""
-    rho = _precision(w)
     return rho * w.Y - w.prediction if PRECISION in w.variables else rho * w.residual
 
 
 def _kept(layout: Layout) -> Array:
     assert layout.samples is not None
-    clamped = layout.samples.clamped
-    return np.ones(layout.samples.Y.shape, dtype=bool) if clamped is None else ~clamped
+    return layout.samples.unclamped
